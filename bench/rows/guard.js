@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { randomBytes } from 'node:crypto';
 import { decodeJwt } from 'jose';
-import { parseOptions } from '../../packages/guard/src/options.ts';
+import { parseOptions } from '../../packages/guard/src/options/options.ts';
 import { startApi, startAuth } from '../lab/grantwell.js';
 import { get } from '../load/connection.js';
 import { clientCredentials, repeating } from '../load/steps.js';

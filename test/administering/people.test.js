@@ -1,5 +1,5 @@
 import { deleteUser, updateUser } from '@grantwell/auth-server/accounts/edit';
-import { offerAdministrator } from '@grantwell/cli/first-administrator';
+import { offerAdministrator } from '@grantwell/cli/commands/first-administrator';
 import test from 'ava';
 import { accountToken, factorApi, PASSCODE, totp, userWithApp, withCodes } from '../codes/codes.js';
 import { eventually } from '../harness/eventually.js';

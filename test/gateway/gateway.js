@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { createServer, request as httpRequest } from 'node:http';
 import { createServer as createTlsServer } from 'node:https';
 import { text } from 'node:stream/consumers';
-import { startGateway } from '@grantwell/resource-api/gateway/server';
+import { startGateway } from '@grantwell/gateway/server';
 import { createLog } from '@grantwell/shared/logging';
 import { WebSocket, WebSocketServer } from 'ws';
 import { freePort } from '../harness/ports.js';

@@ -1,7 +1,7 @@
 import { posix } from 'node:path';
 import { unescape as decodeLeniently } from 'node:querystring';
-import { rulesFor } from '@grantwell/resource-api/gateway/rules';
-import { gatewayFile } from '@grantwell/resource-api/gateway/settings';
+import { gatewayFile } from '@grantwell/gateway/requests/settings';
+import { rulesFor } from '@grantwell/gateway/rules';
 import test from 'ava';
 import fc from 'fast-check';
 

@@ -79,7 +79,9 @@ test('Postgres runs from a private folder with spaces, where no install script h
   for (const name of fs.readdirSync(join(ROOT, 'node_modules')).filter((name) => !own.includes(name))) {
     fs.symlinkSync(join(ROOT, 'node_modules', name), join(copy, 'node_modules', name));
   }
-  const holder = spawnProgram(process.execPath, ['-e', HOLD, join(copy, 'packages/cli/src/storage.ts')], { cwd: copy });
+  const holder = spawnProgram(process.execPath, ['-e', HOLD, join(copy, 'packages/cli/src/storage/storage.ts')], {
+    cwd: copy,
+  });
   await holder.waitFor('holding');
   const [program] = processesIn(copy)
     .find(({ command }) => command.includes('/bin/postgres '))

@@ -1,7 +1,7 @@
 import { health } from '@grantwell/shared/http/health';
 import { trackRequests } from '@grantwell/shared/http/requests';
 import { takeTurns } from '@grantwell/shared/http/take-turns';
-import { serveDocs } from '@grantwell/shared/json-api/docs';
+import { serveDocs } from '@grantwell/shared/json-api/docs/serve-docs';
 import { describeApi } from '@grantwell/shared/json-api/openapi';
 import { refuseUnknownPath, serveRouter, serveRoutes } from '@grantwell/shared/json-api/router';
 import type { Log } from '@grantwell/shared/logging';

@@ -2,7 +2,7 @@
 import { messageOf } from '@grantwell/shared/errors';
 import { CommanderError } from 'commander';
 import { createProgram } from './program.ts';
-import { UsageError } from './usage-error.ts';
+import { UsageError } from './terminal/usage-error.ts';
 
 // A reader that has gone, such as `head` or a closed terminal, is no failure, and must not cut the clean-up short.
 for (const stream of [process.stdout, process.stderr]) {

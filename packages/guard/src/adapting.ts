@@ -1,6 +1,6 @@
+import { type Problem, type Refusal, toRefusal } from './base/refusals.ts';
+import type { GuardedRequest } from './base/request.ts';
 import type { Decision, Guard } from './guard.ts';
-import { type Problem, type Refusal, toRefusal } from './refusals.ts';
-import type { GuardedRequest } from './requests/request.ts';
 import { defineRule, type Rule } from './rules.ts';
 import type { WebApiError } from './web-api.ts';
 

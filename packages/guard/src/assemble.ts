@@ -1,10 +1,10 @@
+import { type Problem, type Reason, type Refusal, toRefusal } from './base/refusals.ts';
 import { createProofCheck } from './dpop/check-proof.ts';
 import type { Guard } from './guard.ts';
 import type { Connection } from './issuer/connection.ts';
 import { metadataUrl, serveMetadata } from './metadata.ts';
-import type { Settings } from './options.ts';
-import { type Problem, type Reason, type Refusal, toRefusal } from './refusals.ts';
-import { hasExpired } from './requests/fallback.ts';
+import { hasExpired } from './options/fallback.ts';
+import type { Settings } from './options/options.ts';
 import { createIdentifier, usesDpop } from './requests/identify.ts';
 import { askFunction, defineRule, unmetTerm } from './rules.ts';
 import { createAuthenticator } from './tokens/authenticate.ts';

@@ -1,8 +1,8 @@
 import { assembleGuard } from './assemble.ts';
+import type { Problem } from './base/refusals.ts';
 import type { Guard } from './guard.ts';
 import { connect } from './issuer/connection.ts';
-import { type GuardOptions, parseOptions } from './options.ts';
-import type { Problem } from './refusals.ts';
+import { type GuardOptions, parseOptions } from './options/options.ts';
 import type { WebApiError } from './web-api.ts';
 
 /** Starts to read the issuer's metadata, keys and revocations in the background. The issuer need not be up yet. */

@@ -1,8 +1,8 @@
 import type { Application, NextFunction, Request, Response } from 'express';
 import { deciderFor, fixedGuard, type GuardSource, noRule, type RefusalBody } from './adapting.ts';
-import type { Refusal } from './refusals.ts';
+import type { Principal } from './base/principal.ts';
+import type { Refusal } from './base/refusals.ts';
 import type { Rule } from './rules.ts';
-import type { Principal } from './tokens/principal.ts';
 
 declare global {
   namespace Express {

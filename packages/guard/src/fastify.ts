@@ -1,9 +1,9 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import { deciderFor, fixedGuard, type GuardSource, noRule, type RefusalBody } from './adapting.ts';
-import type { Refusal } from './refusals.ts';
+import type { Principal } from './base/principal.ts';
+import type { Refusal } from './base/refusals.ts';
 import { hideQueryToken } from './requests/query-token.ts';
 import type { Rule } from './rules.ts';
-import type { Principal } from './tokens/principal.ts';
 
 declare module 'fastify' {
   interface FastifyRequest {

@@ -1,7 +1,7 @@
 import { deciderFor, fixedGuard, type GuardSource } from './adapting.ts';
+import type { Principal } from './base/principal.ts';
 import { carryTokens, splitTokens } from './requests/query-token.ts';
 import { defineRule, type Rule } from './rules.ts';
-import type { Principal } from './tokens/principal.ts';
 
 /** Whatever the runtime passes after the request, such as a route's parameters, follows the principal. */
 export type Handler<Rest extends unknown[]> = (

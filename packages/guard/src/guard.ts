@@ -1,8 +1,8 @@
+import type { Principal } from './base/principal.ts';
+import type { Problem, Refusal } from './base/refusals.ts';
+import type { GuardedRequest } from './base/request.ts';
 import type { MetadataAnswer } from './metadata.ts';
-import type { Problem, Refusal } from './refusals.ts';
-import type { GuardedRequest } from './requests/request.ts';
 import type { Rule } from './rules.ts';
-import type { Principal } from './tokens/principal.ts';
 
 export type Decision<Body = Problem> =
   { allowed: true; principal: Principal } | { allowed: false; refusal: Refusal<Body> };

@@ -1,10 +1,10 @@
 import type { Context, Middleware, Next } from 'koa';
 import { deciderFor, fixedGuard, type GuardSource, noRule, type RefusalBody } from './adapting.ts';
+import type { Principal } from './base/principal.ts';
+import type { Refusal } from './base/refusals.ts';
 import type { Guard } from './guard.ts';
 import type { MetadataAnswer } from './metadata.ts';
-import type { Refusal } from './refusals.ts';
 import type { Rule } from './rules.ts';
-import type { Principal } from './tokens/principal.ts';
 
 export interface GuardState {
   /** Set by `allow(rule)`. A public route has none. */

@@ -1,6 +1,6 @@
-import { isSafeUrl } from './issuer/download.ts';
-import type { Settings } from './options.ts';
-import { type GuardedRequest, pathOf } from './requests/request.ts';
+import { isSafeUrl } from './base/download.ts';
+import { type GuardedRequest, pathOf } from './base/request.ts';
+import type { Settings } from './options/options.ts';
 
 const WELL_KNOWN = '/.well-known/oauth-protected-resource';
 

@@ -1,8 +1,8 @@
-import { GuardError, notify } from './errors.ts';
-import type { Settings } from './options.ts';
-import type { Reason } from './refusals.ts';
-import { isNumber, isRecord, isText, isTextList, refuseUnknownKeys } from './shapes.ts';
-import type { Principal } from './tokens/principal.ts';
+import { GuardError, notify } from './base/errors.ts';
+import type { Principal } from './base/principal.ts';
+import type { Reason } from './base/refusals.ts';
+import { isNumber, isRecord, isText, isTextList, refuseUnknownKeys } from './base/shapes.ts';
+import type { Settings } from './options/options.ts';
 
 /** Only `true` allows. A throw refuses the request with 500. */
 export type RuleFunction<Request> = (principal: Principal, request: Request) => boolean | Promise<boolean>;

@@ -1,11 +1,11 @@
 import { createLocalJWKSet, decodeJwt, exportJWK, generateKeyPair, SignJWT } from 'jose';
 import { assembleGuard } from './assemble.ts';
-import { GuardError } from './errors.ts';
+import { GuardError } from './base/errors.ts';
+import type { Problem } from './base/refusals.ts';
+import { refuseUnknownKeys } from './base/shapes.ts';
 import type { Guard } from './guard.ts';
 import type { Connection, Trust } from './issuer/connection.ts';
-import { type GuardOptions, parseOptions } from './options.ts';
-import type { Problem } from './refusals.ts';
-import { refuseUnknownKeys } from './shapes.ts';
+import { type GuardOptions, parseOptions } from './options/options.ts';
 import type { WebApiError } from './web-api.ts';
 
 export interface TestCaller {

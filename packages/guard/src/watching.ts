@@ -1,5 +1,5 @@
-import { type ErrorListener, GuardError, notify } from './errors.ts';
-import type { Reason } from './refusals.ts';
+import { type ErrorListener, GuardError, notify } from './base/errors.ts';
+import type { Reason } from './base/refusals.ts';
 
 const LOOK_MS = 250;
 

@@ -1,4 +1,4 @@
-import type { Refusal } from './refusals.ts';
+import type { Refusal } from './base/refusals.ts';
 
 /** ASP.NET Web API's error body. */
 export interface WebApiError {

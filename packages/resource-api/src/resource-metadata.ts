@@ -2,7 +2,7 @@ import type { GuardOptions } from '@grantwell/guard';
 import { publicPath } from '@grantwell/shared/http/public-path';
 import { callerAddress } from '@grantwell/shared/http/requests';
 import type { Middleware } from 'koa';
-import type { ApiRoute } from './access.ts';
+import type { ApiRoute } from './tenants/access.ts';
 import type { TenantGuards } from './tenants/guards.ts';
 import { DEFAULT_TENANT, TENANT_ROOT } from './tenants/paths.ts';
 

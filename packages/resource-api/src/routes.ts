@@ -1,8 +1,8 @@
 import type { Database } from '@grantwell/shared/database';
 import { z } from 'zod';
-import { type ApiRoute, route } from './access.ts';
 import { inventoryRoutes } from './inventory/routes.ts';
 import { orderRoutes } from './orders/routes.ts';
+import { type ApiRoute, route } from './tenants/access.ts';
 
 const status = route({
   method: 'GET',

@@ -1,7 +1,7 @@
 // What the product declares in a schema: routes, commands, settings and the fields of its two files.
 import { configuration } from '@grantwell/auth-server/configuration/schema';
 import { createProgram } from '@grantwell/cli/program';
-import { gatewayFile } from '@grantwell/resource-api/gateway/settings';
+import { gatewayFile } from '@grantwell/gateway/requests/settings';
 import { SETTING_NAMES } from '@grantwell/shared/settings';
 import { z } from 'zod';
 import { request } from '../../harness/http.js';

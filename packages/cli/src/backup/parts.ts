@@ -1,7 +1,7 @@
 import type { Schema } from '@grantwell/shared/migrate';
 import { apiSchema } from '../../../../migrations/api/index.ts';
 import { authSchema } from '../../../../migrations/auth/index.ts';
-import type { DatabaseSettings } from '../storage.ts';
+import type { DatabaseSettings } from '../storage/storage.ts';
 
 export interface Schemas {
   auth: Schema;

@@ -1,6 +1,6 @@
 import { type FileHandle, open, stat } from 'node:fs/promises';
 import { unwrapKey } from '@grantwell/auth-server/storage/root-key';
-import type { Secrets } from '../storage.ts';
+import type { Secrets } from '../storage/storage.ts';
 import { FORMAT, type Frame, frameCipher, type Header, header, LONGEST_FRAME, LONGEST_HEAD, MAGIC } from './format.ts';
 
 export interface Backup {

@@ -5,7 +5,7 @@ import { DEFAULT_TENANT } from '@grantwell/auth-server/tenants/settings';
 import { lock } from '@grantwell/shared/database';
 import { type Migrator, migrationLock, pendingMigrations, withMigrator } from '@grantwell/shared/migrate';
 import type { ApiSettings, AuthSettings } from '@grantwell/shared/settings';
-import type { Secrets } from '../storage.ts';
+import type { Secrets } from '../storage/storage.ts';
 import type { Summary } from './back-up.ts';
 import { COPY_SETTINGS } from './catalog.ts';
 import type { Header } from './format.ts';

@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import fs from 'node:fs';
 import { open } from 'node:fs/promises';
 import { dirname } from 'node:path';
-import { listenForStop } from '../stop-signal.ts';
+import { listenForStop } from '../process/stop-signal.ts';
 import { FORMAT, type Frame, frameCipher, type Header, LONGEST_FRAME, MAGIC } from './format.ts';
 
 async function* encode(header: Header, rootKey: Buffer, frames: AsyncIterable<Frame>): AsyncGenerator<Buffer> {

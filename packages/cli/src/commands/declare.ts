@@ -1,11 +1,5 @@
 import type { Command } from 'commander';
 
-export interface TenantOptions {
-  tenant: string;
-  json?: boolean;
-  yes?: boolean;
-}
-
 /** Gathers an option that may be given several times. */
 export const repeated = (value: string, earlier: string[] = []): string[] => [...earlier, value];
 

@@ -1,8 +1,8 @@
 import { ConfigurationMistakes, placeRefusal } from '@grantwell/auth-server/configuration/mistakes';
-import { startGateway } from '@grantwell/resource-api/gateway/server';
+import { startGateway } from '@grantwell/gateway/server';
 import { createLog } from '@grantwell/shared/logging';
 import { parseSettings, readEnvironment } from '@grantwell/shared/settings';
-import { listenForStop } from '../stop-signal.ts';
+import { listenForStop } from '../process/stop-signal.ts';
 import { load } from './actions/configuration.ts';
 
 export async function gateway(path: string): Promise<void> {

@@ -1,7 +1,7 @@
 import { migrate } from '@grantwell/shared/migrate';
 import { apiSchema } from '../../../../migrations/api/index.ts';
 import { authSchema } from '../../../../migrations/auth/index.ts';
-import { withDatabase } from '../storage.ts';
+import { withDatabase } from '../storage/storage.ts';
 
 export async function migrateAll({ json }: { json: boolean }): Promise<void> {
   const applied = await withDatabase(async ({ settings }) => ({

@@ -1,4 +1,4 @@
-import { readSettings, requireSecret } from '../storage.ts';
+import { readSettings, requireSecret } from '../storage/storage.ts';
 import { apiJob, authJob, type Job } from '../supervisor/jobs.ts';
 import { runUntilStopped } from '../supervisor/run-until-stopped.ts';
 

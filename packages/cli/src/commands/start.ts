@@ -2,12 +2,12 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { listen } from '@grantwell/shared/http/listen';
 import { isLoopback } from '@grantwell/shared/loopback';
 import { type Settings, SettingsError } from '@grantwell/shared/settings';
-import { banner } from '../banner.ts';
 import { openDataFolder } from '../embedded/data-folder.ts';
 import { takeLock } from '../embedded/locks.ts';
-import { readSettings, requireSecret } from '../storage.ts';
+import { readSettings, requireSecret } from '../storage/storage.ts';
 import { apiJob, authJob } from '../supervisor/jobs.ts';
 import { runUntilStopped } from '../supervisor/run-until-stopped.ts';
+import { banner } from './banner.ts';
 
 /** The lock lasts as long as this process. The wait lets a `start` that is on its way out finish. */
 async function claimDataFolder(dataDir: string): Promise<void> {
@@ -54,7 +54,7 @@ export async function start({ demo }: { demo: boolean }): Promise<void> {
     await runner.supervise(apiJob(settings, demo));
     if (demo && !(await apiBecomesReady(settings))) runner.log.warn('the API is not ready yet: see its /readyz');
     // Last, so that no failure can come between making the password and showing it.
-    const { offerAdministrator } = await import('../first-administrator.ts');
+    const { offerAdministrator } = await import('./first-administrator.ts');
     const administrator = await offerAdministrator(settings, process.stdout);
     console.log(banner(settings, storage.lease !== undefined, sample, administrator));
   });

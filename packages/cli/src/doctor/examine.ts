@@ -4,7 +4,7 @@ import { messageOf } from '@grantwell/shared/errors';
 import type { Environment, Settings } from '@grantwell/shared/settings';
 import { apiSchema } from '../../../../migrations/api/index.ts';
 import { authSchema } from '../../../../migrations/auth/index.ts';
-import { hasDatabase, type Storage } from '../storage.ts';
+import { hasDatabase, type Storage } from '../storage/storage.ts';
 import { checkClock, checkSchema, checkServer } from './database.ts';
 import { type Finding, fault } from './finding.ts';
 import { checkMail } from './mail.ts';

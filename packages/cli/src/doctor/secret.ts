@@ -1,7 +1,7 @@
 import { findWrappedKey, unwrapKey } from '@grantwell/auth-server/storage/root-key';
 import type { Queryable } from '@grantwell/shared/database';
 import { messageOf } from '@grantwell/shared/errors';
-import { requireSecret, type Storage } from '../storage.ts';
+import { requireSecret, type Storage } from '../storage/storage.ts';
 import { type Finding, fault, ok, warning } from './finding.ts';
 
 const CHECK = 'secret';

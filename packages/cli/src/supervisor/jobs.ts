@@ -1,7 +1,7 @@
 import type { RunningServer } from '@grantwell/shared/http/listen';
 import { createLog } from '@grantwell/shared/logging';
 import type { ApiSettings, AuthSettings } from '@grantwell/shared/settings';
-import { keepHeapSmall } from '../small-heap.ts';
+import { keepHeapSmall } from '../process/small-heap.ts';
 
 /** All that one server process is told. */
 export type Job = { server: 'auth'; settings: AuthSettings } | { server: 'api'; settings: ApiSettings; demo: boolean };

@@ -2,7 +2,7 @@
 import { once } from 'node:events';
 import { messageOf } from '@grantwell/shared/errors';
 import { type Figure, readFigures } from '@grantwell/shared/metrics/figures';
-import { listenForStop } from '../stop-signal.ts';
+import { listenForStop } from '../process/stop-signal.ts';
 import { type Job, runJob } from './jobs.ts';
 
 export type Report =

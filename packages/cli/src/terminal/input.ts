@@ -1,5 +1,5 @@
-import { UsageError } from '../usage-error.ts';
 import { ask } from './prompt.ts';
+import { UsageError } from './usage-error.ts';
 
 /** Reads to the end, but stops at `limit` bytes, which `what` names in its error. */
 export async function readAll(stream: AsyncIterable<Buffer>, limit: number, what: string): Promise<Buffer> {

@@ -1,12 +1,12 @@
-import { GuardError, trackHealth } from '../errors.ts';
-import { within } from '../issuer/waiting.ts';
-import type { Settings } from '../options.ts';
-import { type Reason, unavailable } from '../refusals.ts';
-import { type GuardedRequest, headerOf, pathOf } from '../requests/request.ts';
-import { isRecord, isText } from '../shapes.ts';
-import type { Principal } from '../tokens/principal.ts';
+import { GuardError, trackHealth } from '../base/errors.ts';
+import type { Principal } from '../base/principal.ts';
+import { type Reason, unavailable } from '../base/refusals.ts';
+import { type GuardedRequest, headerOf, pathOf } from '../base/request.ts';
+import { isRecord, isText } from '../base/shapes.ts';
+import { within } from '../base/waiting.ts';
+import type { Settings } from '../options/options.ts';
+import type { Proof } from '../options/spent-proofs.ts';
 import { invalidProof, readProof, UNTIMELY } from './read-proof.ts';
-import type { Proof } from './spent-proofs.ts';
 
 const STORE_WAIT_MS = 2000;
 

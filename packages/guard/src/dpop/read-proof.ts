@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { calculateJwkThumbprint, EmbeddedJWK, type JWTPayload, type JWTVerifyGetKey, jwtVerify } from 'jose';
-import type { Reason } from '../refusals.ts';
-import { isNumber, isText } from '../shapes.ts';
+import type { Reason } from '../base/refusals.ts';
+import { isNumber, isText } from '../base/shapes.ts';
 
 /** How far a proof's `iat` may be from now, either way. It comes from the clock of someone's phone. */
 const WINDOW_SECONDS = 60;

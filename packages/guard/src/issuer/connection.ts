@@ -1,9 +1,9 @@
-import { GuardError, trackHealth } from '../errors.ts';
-import type { Settings } from '../options.ts';
-import { type Follower, holdFollower } from '../revocation/follower.ts';
+import { GuardError, trackHealth } from '../base/errors.ts';
+import { within } from '../base/waiting.ts';
+import type { Settings } from '../options/options.ts';
 import { discover, discoveryUrl } from './discovery.ts';
 import { holdKeySet, type KeySet } from './key-set.ts';
-import { within } from './waiting.ts';
+import { type Follower, holdFollower } from './revocation-follower.ts';
 
 const START_WAIT_MS = 2000;
 const KEYS_WAIT_MS = 5000;

@@ -1,6 +1,6 @@
-import { UnexpectedStatus } from '../errors.ts';
-import { isRecord, isText } from '../shapes.ts';
-import { DOCUMENT_LIMITS, download, isSafeUrl } from './download.ts';
+import { DOCUMENT_LIMITS, download, isSafeUrl } from '../base/download.ts';
+import { UnexpectedStatus } from '../base/errors.ts';
+import { isRecord, isText } from '../base/shapes.ts';
 
 export interface FeedAddress {
   uri: string;

@@ -1,9 +1,9 @@
 import { createLocalJWKSet, type JWK, type JWTVerifyGetKey } from 'jose';
-import { GuardError, trackHealth } from '../errors.ts';
-import { isRecord, isText } from '../shapes.ts';
-import { DOCUMENT_LIMITS, download } from './download.ts';
+import { DOCUMENT_LIMITS, download } from '../base/download.ts';
+import { GuardError, trackHealth } from '../base/errors.ts';
+import { isRecord, isText } from '../base/shapes.ts';
+import { pause } from '../base/waiting.ts';
 import { type Holder, shareByAddress } from './sharing.ts';
-import { pause } from './waiting.ts';
 
 const FETCH_GAP_MS = 1000;
 const REFRESH_AFTER_MS = 3 * 60_000;

@@ -1,4 +1,4 @@
-import { type ErrorListener, notify } from '../errors.ts';
+import { type ErrorListener, notify } from '../base/errors.ts';
 
 /** Whoever uses a shared thing: it hears of the thing's failures, and lets go when `stop` aborts. */
 export interface Holder {

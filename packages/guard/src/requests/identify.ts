@@ -1,12 +1,12 @@
+import type { Principal } from '../base/principal.ts';
+import type { Reason } from '../base/refusals.ts';
+import { type GuardedRequest, headerOf } from '../base/request.ts';
 import type { CheckProof } from '../dpop/check-proof.ts';
-import type { Settings } from '../options.ts';
-import type { Reason } from '../refusals.ts';
+import { askFallback } from '../options/fallback.ts';
+import type { Settings } from '../options/options.ts';
 import type { Authenticator } from '../tokens/authenticate.ts';
-import type { Principal } from '../tokens/principal.ts';
 import { foreignIssuer } from '../tokens/verify.ts';
-import { askFallback } from './fallback.ts';
 import { takeQueryTokens } from './query-token.ts';
-import { type GuardedRequest, headerOf } from './request.ts';
 
 type Outcome = Principal | Reason;
 

@@ -1,5 +1,5 @@
-import { isRecord } from '../shapes.ts';
-import type { GuardedRequest } from './request.ts';
+import type { GuardedRequest } from '../base/request.ts';
+import { isRecord } from '../base/shapes.ts';
 
 const PARAMETER = 'access_token'; // RFC 6750 section 2.3
 

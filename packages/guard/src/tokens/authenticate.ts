@@ -1,10 +1,10 @@
-import { GuardError } from '../errors.ts';
+import { GuardError } from '../base/errors.ts';
+import { type Claims, type Principal, toPrincipal } from '../base/principal.ts';
+import { type Reason, unavailable } from '../base/refusals.ts';
 import { awaitKeys, type Connection, type Trust } from '../issuer/connection.ts';
 import { type Key, NO_KEY_ID } from '../issuer/key-set.ts';
-import type { Settings } from '../options.ts';
-import { type Reason, unavailable } from '../refusals.ts';
+import type { Settings } from '../options/options.ts';
 import { createCache } from './cache.ts';
-import { type Claims, type Principal, toPrincipal } from './principal.ts';
 import { foreignIssuer, keyIdReader, MALFORMED, outOfTime, verifyClaims } from './verify.ts';
 
 interface Verified {

@@ -1,7 +1,7 @@
 import type { KeyObject, webcrypto } from 'node:crypto';
 import { decodeJwt, type JWTPayload } from 'jose';
 import type { Key } from '../issuer/key-set.ts';
-import type { Settings } from '../options.ts';
+import type { Settings } from '../options/options.ts';
 
 /** Absent where there is only WebCrypto. jose then verifies every token. */
 const crypto = globalThis.process?.getBuiltinModule?.('node:crypto');

@@ -1,10 +1,10 @@
 import { decodeJwt, decodeProtectedHeader, errors, type JWTPayload, jwtVerify } from 'jose';
+import type { Claims } from '../base/principal.ts';
+import type { Reason } from '../base/refusals.ts';
+import { isNumber, isText, isTextList } from '../base/shapes.ts';
 import { type Key, NO_KEY_ID } from '../issuer/key-set.ts';
-import type { Settings } from '../options.ts';
-import type { Reason } from '../refusals.ts';
-import { isNumber, isText, isTextList } from '../shapes.ts';
+import type { Settings } from '../options/options.ts';
 import { noteAccepted, verifyInPlace } from './in-place.ts';
-import type { Claims } from './principal.ts';
 
 export const MALFORMED: Reason = { code: 'malformed_token', detail: 'The token is not a signed JWT with a key id.' };
 export const EXPIRED: Reason = { code: 'token_expired', detail: 'The token has expired.' };

@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import { fileAsset, serveAssets, strictPageHeaders } from '@grantwell/shared/http/assets';
-import { withColours } from '@grantwell/shared/json-api/docs';
+import { withColours } from '@grantwell/shared/json-api/docs/serve-docs';
 import type { Settings } from '@grantwell/shared/settings';
 import type { Middleware } from 'koa';
 

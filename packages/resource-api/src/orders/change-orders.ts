@@ -1,7 +1,7 @@
 import { type Database, queryOne } from '@grantwell/shared/database';
 import { Refusal, refuseField } from '@grantwell/shared/errors';
-import type { Caller } from '../access.ts';
 import { type Line, moveStock } from '../inventory/move-stock.ts';
+import type { Caller } from '../tenants/access.ts';
 import { lockOrder, ORDER_COLUMNS, type OrderRow, toOrder } from './find-orders.ts';
 import type { Order, OrderChange } from './schemas.ts';
 

@@ -2,7 +2,7 @@ import type { Queryable, Transaction } from '@grantwell/shared/database';
 import { Refusal } from '@grantwell/shared/errors';
 import { type Page, pageOf } from '@grantwell/shared/json-api/paging';
 import { z } from 'zod';
-import type { Caller } from '../access.ts';
+import type { Caller } from '../tenants/access.ts';
 import { type Order, order } from './schemas.ts';
 
 export type OrderRow = Omit<Order, 'created_at' | 'updated_at'> & { created_at: Date; updated_at: Date };

@@ -1,7 +1,7 @@
 import type { Database } from '@grantwell/shared/database';
 import { pageQuery, pageSchema } from '@grantwell/shared/json-api/paging';
 import { z } from 'zod';
-import { type ApiRoute, route } from '../access.ts';
+import { type ApiRoute, route } from '../tenants/access.ts';
 import { tenantUrl } from '../tenants/paths.ts';
 import { changeOrder, deleteOrder, placeOrder } from './change-orders.ts';
 import { listOrders, orderKey, readOrder } from './find-orders.ts';

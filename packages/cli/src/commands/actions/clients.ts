@@ -12,9 +12,8 @@ import { readSecret } from '../../terminal/input.ts';
 import { answer } from '../../terminal/print.ts';
 import { confirm } from '../../terminal/prompt.ts';
 import { stateOf, table } from '../../terminal/table.ts';
-import { UsageError } from '../../usage-error.ts';
-import type { TenantOptions } from '../declare.ts';
-import { parseArguments, withTenant } from './store.ts';
+import { UsageError } from '../../terminal/usage-error.ts';
+import { parseArguments, type TenantOptions, withTenant } from './store.ts';
 
 interface SecretOptions extends TenantOptions {
   secretStdin?: boolean;

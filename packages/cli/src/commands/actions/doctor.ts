@@ -1,6 +1,6 @@
 import { readEnvironment } from '@grantwell/shared/settings';
 import { examine } from '../../doctor/examine.ts';
-import { withDatabase } from '../../storage.ts';
+import { withDatabase } from '../../storage/storage.ts';
 import { answer } from '../../terminal/print.ts';
 
 export async function doctor(options: { json?: boolean }): Promise<void> {

@@ -4,7 +4,7 @@ import { readPiped } from '../../terminal/input.ts';
 import { answer } from '../../terminal/print.ts';
 import { ask } from '../../terminal/prompt.ts';
 import { fieldLines } from '../../terminal/table.ts';
-import { UsageError } from '../../usage-error.ts';
+import { UsageError } from '../../terminal/usage-error.ts';
 import { withStore } from './store.ts';
 
 interface Options {

@@ -1,12 +1,11 @@
 import { CLI } from '@grantwell/auth-server/audit/record';
 import { importUsers } from '@grantwell/auth-server/legacy/import/import-users';
 import { importOptions } from '@grantwell/auth-server/legacy/import/options';
-import { keepHeapSmall } from '../../small-heap.ts';
+import { keepHeapSmall } from '../../process/small-heap.ts';
 import { answer } from '../../terminal/print.ts';
 import { createProgressBar } from '../../terminal/progress.ts';
-import type { TenantOptions } from '../declare.ts';
 import { counted, reportLines } from './import-report.ts';
-import { parseArguments, withStore } from './store.ts';
+import { parseArguments, type TenantOptions, withStore } from './store.ts';
 
 export async function importFile(file: string, given: TenantOptions): Promise<void> {
   keepHeapSmall();

@@ -2,8 +2,7 @@ import { type KeyListing, listKeys, revokeKey, rotateKeys } from '@grantwell/aut
 import { answer } from '../../terminal/print.ts';
 import { confirm } from '../../terminal/prompt.ts';
 import { table } from '../../terminal/table.ts';
-import type { TenantOptions } from '../declare.ts';
-import { withTenant } from './store.ts';
+import { type TenantOptions, withTenant } from './store.ts';
 
 const time = (date: Date): string => date.toISOString().replace(/\.\d+/, '');
 

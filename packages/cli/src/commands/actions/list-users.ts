@@ -3,8 +3,7 @@ import { pagesOfUsers, type User } from '@grantwell/auth-server/accounts/find';
 import { countOldHashes, hasOldHash } from '@grantwell/auth-server/legacy/import/old-hashes';
 import { printable, write } from '../../terminal/print.ts';
 import { columnWidths, stateOf, table } from '../../terminal/table.ts';
-import type { TenantOptions } from '../declare.ts';
-import { withTenant } from './store.ts';
+import { type TenantOptions, withTenant } from './store.ts';
 
 const HEADINGS = ['USERNAME', 'EMAIL', 'STATE', 'ID', 'ROLES'];
 

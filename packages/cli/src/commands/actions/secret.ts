@@ -1,5 +1,5 @@
-import { changeSecret, type SecretChange } from '../../change-secret.ts';
-import { readSettings, requireDatabase, withDatabase } from '../../storage.ts';
+import { changeSecret, type SecretChange } from '../../storage/change-secret.ts';
+import { readSettings, requireDatabase, withDatabase } from '../../storage/storage.ts';
 import { answer } from '../../terminal/print.ts';
 import { forTerminal } from './store.ts';
 

@@ -5,9 +5,15 @@ import { requireTenant, type Tenant } from '@grantwell/auth-server/tenants/find'
 import { messageOf, Unavailable } from '@grantwell/shared/errors';
 import { parseInput } from '@grantwell/shared/parse';
 import type { z } from 'zod';
-import { withStorage } from '../../storage.ts';
+import { withStorage } from '../../storage/storage.ts';
 import { printable, printableLines } from '../../terminal/print.ts';
-import { UsageError } from '../../usage-error.ts';
+import { UsageError } from '../../terminal/usage-error.ts';
+
+export interface TenantOptions {
+  tenant: string;
+  json?: boolean;
+  yes?: boolean;
+}
 
 /** Refusals repeat the caller's text. An outage's cause is hidden from HTTP callers, but an operator needs it. */
 export function forTerminal(error: unknown): unknown {

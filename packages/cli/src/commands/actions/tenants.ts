@@ -5,8 +5,7 @@ import { listTenants, type Tenant } from '@grantwell/auth-server/tenants/find';
 import { answer } from '../../terminal/print.ts';
 import { confirm } from '../../terminal/prompt.ts';
 import { stateOf, table } from '../../terminal/table.ts';
-import type { TenantOptions } from '../declare.ts';
-import { parseArguments, withStore, withTenant } from './store.ts';
+import { parseArguments, type TenantOptions, withStore, withTenant } from './store.ts';
 
 type Options = Omit<TenantOptions, 'tenant'>;
 

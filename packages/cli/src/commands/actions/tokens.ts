@@ -1,8 +1,7 @@
 import { revokeAll } from '@grantwell/auth-server/tenants/edit';
 import { answer } from '../../terminal/print.ts';
 import { confirm } from '../../terminal/prompt.ts';
-import type { TenantOptions } from '../declare.ts';
-import { withTenant } from './store.ts';
+import { type TenantOptions, withTenant } from './store.ts';
 
 export const revokeEverything = (options: TenantOptions): Promise<void> =>
   withTenant(options.tenant, async ({ tenant, change }) => {

@@ -21,9 +21,8 @@ import { readSecret } from '../../terminal/input.ts';
 import { answer } from '../../terminal/print.ts';
 import { confirm } from '../../terminal/prompt.ts';
 import { fieldLines, stateOf } from '../../terminal/table.ts';
-import { UsageError } from '../../usage-error.ts';
-import type { TenantOptions } from '../declare.ts';
-import { type OpenTenant, parseArguments, withStore, withTenant } from './store.ts';
+import { UsageError } from '../../terminal/usage-error.ts';
+import { type OpenTenant, parseArguments, type TenantOptions, withStore, withTenant } from './store.ts';
 
 interface AddOptions extends TenantOptions {
   id?: string;

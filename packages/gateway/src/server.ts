@@ -7,7 +7,6 @@ import type { Log } from '@grantwell/shared/logging';
 import { parseInput } from '@grantwell/shared/parse';
 import type { Settings } from '@grantwell/shared/settings';
 import Koa, { type Context, type Middleware } from 'koa';
-import type { AnyGuard } from './admit.ts';
 import { answerError } from './answer-errors.ts';
 import type { CookieMode } from './cookie/mode.ts';
 import { answerOrigins } from './cross-origin.ts';
@@ -16,8 +15,9 @@ import { limitHeaders, PARSER_LIMITS } from './limits.ts';
 import { passOwinPaths } from './owin.ts';
 import { passUpstream } from './pass-upstream.ts';
 import { createProxy } from './proxy.ts';
-import { type GatewaySettings, gatewayFile, OWN_PATH } from './settings.ts';
-import { webSocketsFor } from './web-sockets.ts';
+import type { AnyGuard } from './requests/admit.ts';
+import { type GatewaySettings, gatewayFile, OWN_PATH } from './requests/settings.ts';
+import { webSocketsFor } from './requests/web-sockets.ts';
 
 function serveOwnPaths(settings: GatewaySettings, guard: AnyGuard, cookies?: CookieMode): Middleware {
   const healthy = (ctx: Context): void => {

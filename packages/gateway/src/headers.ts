@@ -1,6 +1,6 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { Principal } from '@grantwell/guard';
-import { plainName } from './call.ts';
+import { plainName } from './requests/call.ts';
 
 /** RFC 9110 §7.6.1. Transfer-Encoding stays, since it tells Node to frame the body again. */
 const HOP_BY_HOP = /^(connection|keep-alive|te|trailer|upgrade|http2-settings|expect|proxy(-.*)?)$/;

@@ -1,9 +1,9 @@
 import { jwtVerify } from 'jose';
-import type { FeedAddress } from '../issuer/discovery.ts';
-import { download, type Limits } from '../issuer/download.ts';
-import type { Key } from '../issuer/key-set.ts';
-import { ALGORITHMS, MAX_CLOCK_TOLERANCE } from '../options.ts';
-import { isNumber, isRecord, isText } from '../shapes.ts';
+import { download, type Limits } from '../base/download.ts';
+import { isNumber, isRecord, isText } from '../base/shapes.ts';
+import { ALGORITHMS, MAX_CLOCK_TOLERANCE } from '../options/options.ts';
+import type { FeedAddress } from './discovery.ts';
+import type { Key } from './key-set.ts';
 
 const MAX_BYTES = 64 * 1024 * 1024;
 const DELTA_LIMITS: Limits = { ms: 2000, bytes: MAX_BYTES };

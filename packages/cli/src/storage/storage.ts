@@ -8,9 +8,9 @@ import {
   type Settings,
   SettingsError,
 } from '@grantwell/shared/settings';
-import { clusterOf, readValue } from './embedded/data-folder.ts';
-import type { Lease } from './embedded/lease.ts';
-import { listenForStop } from './stop-signal.ts';
+import { clusterOf, readValue } from '../embedded/data-folder.ts';
+import type { Lease } from '../embedded/lease.ts';
+import { listenForStop } from '../process/stop-signal.ts';
 
 export type DatabaseSettings = ApiSettings & { databaseUrl: string };
 
@@ -37,7 +37,7 @@ export async function openStorage(settings: Settings): Promise<Storage> {
   const on = (url: string) => ({ ...settings, databaseUrl: url, apiDatabaseUrl: settings.apiDatabaseUrl ?? url });
   if (settings.databaseUrl) return { settings: on(settings.databaseUrl) };
   if (process.platform === 'win32') throw new Error('On Windows, set DATABASE_URL, or run Grantwell under WSL.');
-  const { leaseEmbedded } = await import('./embedded/lease.ts');
+  const { leaseEmbedded } = await import('../embedded/lease.ts');
   const lease = await leaseEmbedded(settings);
   return { settings: on(lease.url), lease };
 }

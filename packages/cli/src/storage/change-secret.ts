@@ -7,8 +7,8 @@ import { openStore } from '@grantwell/auth-server/storage/store';
 import { randomSecret } from '@grantwell/auth-server/storage/vault';
 import { DEFAULT_TENANT } from '@grantwell/auth-server/tenants/settings';
 import { openDatabase } from '@grantwell/shared/database';
-import { readValue, writeValue } from './embedded/data-folder.ts';
-import { inTurn } from './embedded/locks.ts';
+import { readValue, writeValue } from '../embedded/data-folder.ts';
+import { inTurn } from '../embedded/locks.ts';
 import { type DatabaseSettings, requireSecret, type Storage } from './storage.ts';
 
 export interface SecretChange {

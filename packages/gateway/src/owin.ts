@@ -1,6 +1,6 @@
 import type { Middleware } from 'koa';
-import { pathOf } from './call.ts';
 import type { Passage } from './proxy.ts';
+import { pathOf } from './requests/call.ts';
 
 const ACCOUNT_PATHS = ['Register', 'ChangePassword', 'UserInfo', 'Logout'].map((name) => `/api/Account/${name}`);
 

@@ -3,8 +3,8 @@ import { Refusal } from '@grantwell/shared/errors';
 import { callerAddress, noteRequest } from '@grantwell/shared/http/requests';
 import { type Route, routeDeclarer } from '@grantwell/shared/json-api/route';
 import type { Admit } from '@grantwell/shared/json-api/router';
-import type { TenantGuards } from './tenants/guards.ts';
-import { requestedTenant } from './tenants/paths.ts';
+import type { TenantGuards } from './guards.ts';
+import { requestedTenant } from './paths.ts';
 
 /** All of the scopes, and any one of the roles. `{}` admits any valid token. */
 export type Access = Pick<RuleTerms, 'scopes' | 'roles'>;

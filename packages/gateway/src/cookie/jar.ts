@@ -2,7 +2,7 @@ import { hkdfSync, randomBytes } from 'node:crypto';
 import { Refusal } from '@grantwell/shared/errors';
 import { EncryptJWT, type JWTPayload, jwtDecrypt } from 'jose';
 import type { Context } from 'koa';
-import type { CookieSettings, GatewaySettings } from '../settings.ts';
+import type { CookieSettings, GatewaySettings } from '../requests/settings.ts';
 import type { Tokens } from './client.ts';
 
 /** A sign-in that is under way. It travels encrypted in `state`, so any process can finish it. */

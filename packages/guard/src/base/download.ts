@@ -1,4 +1,4 @@
-import { UnexpectedStatus } from '../errors.ts';
+import { UnexpectedStatus } from './errors.ts';
 
 export interface Limits {
   ms: number;

@@ -1,6 +1,6 @@
 import type { Claims } from '@grantwell/guard';
 import type { Context } from 'koa';
-import { type AnyGuard, Denied } from '../admit.ts';
+import { type AnyGuard, Denied } from '../requests/admit.ts';
 import type { Jar } from './jar.ts';
 import type { Renewals } from './renewals.ts';
 

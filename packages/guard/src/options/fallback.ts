@@ -1,8 +1,8 @@
-import { type ErrorListener, GuardError, notify } from '../errors.ts';
-import type { Reason } from '../refusals.ts';
-import { isNumber, isRecord, isText, isTextList, refuseUnknownKeys } from '../shapes.ts';
-import { deepFreeze, type Principal } from '../tokens/principal.ts';
-import { type GuardedRequest, headerOf } from './request.ts';
+import { type ErrorListener, GuardError, notify } from '../base/errors.ts';
+import { deepFreeze, type Principal } from '../base/principal.ts';
+import type { Reason } from '../base/refusals.ts';
+import { type GuardedRequest, headerOf } from '../base/request.ts';
+import { isNumber, isRecord, isText, isTextList, refuseUnknownKeys } from '../base/shapes.ts';
 
 /** A request that holds no token of this guard's issuer. */
 export interface FallbackInput {

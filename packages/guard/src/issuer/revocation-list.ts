@@ -1,5 +1,5 @@
-import { MAX_CLOCK_TOLERANCE } from '../options.ts';
-import type { Feed } from './feed.ts';
+import { MAX_CLOCK_TOLERANCE } from '../options/options.ts';
+import type { Feed } from './revocation-feed.ts';
 
 /** How far one node's answer may lag another's. */
 const LAG_SECONDS = 30;

@@ -14,8 +14,8 @@ import type { Context } from 'koa';
 import { answerError } from './answer-errors.ts';
 import { underOurOrigins } from './cross-origin.ts';
 import { callersHeaders, keptPrivate, upstreamsHeaders } from './headers.ts';
-import type { GatewaySettings } from './settings.ts';
-import { isWebSocket } from './web-sockets.ts';
+import type { GatewaySettings } from './requests/settings.ts';
+import { isWebSocket } from './requests/web-sockets.ts';
 
 export interface Passage {
   /** Resolves once the answer has begun, with whether it is the upstream's. `added` are the gateway's own headers. */

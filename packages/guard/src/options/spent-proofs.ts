@@ -1,4 +1,4 @@
-import type { GuardedRequest } from '../requests/request.ts';
+import type { GuardedRequest } from '../base/request.ts';
 
 export interface Proof {
   /** A hash of the proof's key and `jti`, in 43 URL-safe characters. */

@@ -1,8 +1,8 @@
-import { processMemory, type SpendProof } from './dpop/spent-proofs.ts';
-import type { ErrorListener } from './errors.ts';
-import { isSafeUrl } from './issuer/download.ts';
-import type { Fallback } from './requests/fallback.ts';
-import { isNumber, isRecord, isText, isTextList, refuseUnknownKeys } from './shapes.ts';
+import { isSafeUrl } from '../base/download.ts';
+import type { ErrorListener } from '../base/errors.ts';
+import { isNumber, isRecord, isText, isTextList, refuseUnknownKeys } from '../base/shapes.ts';
+import type { Fallback } from './fallback.ts';
+import { processMemory, type SpendProof } from './spent-proofs.ts';
 
 export interface GuardOptions {
   /** Exactly as tokens spell it in `iss`. https, unless on loopback. */

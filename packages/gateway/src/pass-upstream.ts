@@ -1,13 +1,13 @@
 import { hideQueryToken } from '@grantwell/guard';
 import { noteRequest } from '@grantwell/shared/http/requests';
 import type { Middleware } from 'koa';
-import { type AnyGuard, admit } from './admit.ts';
-import type { Call } from './call.ts';
 import type { CookieMode } from './cookie/mode.ts';
 import { identityHeaders } from './headers.ts';
 import type { Passage } from './proxy.ts';
+import { type AnyGuard, admit } from './requests/admit.ts';
+import type { Call } from './requests/call.ts';
+import type { GatewaySettings } from './requests/settings.ts';
 import { rulesFor } from './rules.ts';
-import type { GatewaySettings } from './settings.ts';
 
 /** Decides a request by the routes, and passes it on with its caller's identity. */
 export function passUpstream(

@@ -1,11 +1,11 @@
 import type { Middleware } from 'koa';
-import { type Asset, fileAsset, serveAssets, strictPageHeaders } from '../http/assets.ts';
-import { docsPage } from './docs/page.ts';
-import type { OpenApiDocument } from './openapi.ts';
+import { type Asset, fileAsset, serveAssets, strictPageHeaders } from '../../http/assets.ts';
+import type { OpenApiDocument } from '../openapi.ts';
+import { docsPage } from './page.ts';
 
 /** A style sheet, after the light and dark colours of /docs. */
 export function withColours(sheet: Asset): Asset {
-  return { ...sheet, content: fileAsset(new URL('./docs/colours.css', import.meta.url)).content + sheet.content };
+  return { ...sheet, content: fileAsset(new URL('./colours.css', import.meta.url)).content + sheet.content };
 }
 
 /** Serves /openapi.json, /docs and that page's two files under /docs/, matched against `ctx.path`. */
@@ -13,7 +13,7 @@ export function serveDocs(document: OpenApiDocument): Middleware {
   return serveAssets({
     '/openapi.json': { type: 'json', content: JSON.stringify(document, null, 2) },
     '/docs': { type: 'html', content: String(docsPage(document)), headers: strictPageHeaders() },
-    '/docs/docs.css': withColours(fileAsset(new URL('./docs/docs.css', import.meta.url))),
-    '/docs/try.js': fileAsset(new URL('./docs/try.js', import.meta.url)),
+    '/docs/docs.css': withColours(fileAsset(new URL('./docs.css', import.meta.url))),
+    '/docs/try.js': fileAsset(new URL('./try.js', import.meta.url)),
   });
 }

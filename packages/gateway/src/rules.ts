@@ -1,8 +1,8 @@
 import type { RuleTerms } from '@grantwell/guard';
 import { Refusal } from '@grantwell/shared/errors';
-import { type Call, methodsOf, pathOf } from './call.ts';
-import { mayMatch, readPath, type Segment, surelyMatches, withoutEmptyEnd } from './paths.ts';
-import type { GatewaySettings, Route } from './settings.ts';
+import { type Call, methodsOf, pathOf } from './requests/call.ts';
+import { mayMatch, readPath, type Segment, surelyMatches, withoutEmptyEnd } from './requests/paths.ts';
+import type { GatewaySettings, Route } from './requests/settings.ts';
 
 type Table = Pick<GatewaySettings, 'routes' | 'ignore_case'>;
 

@@ -2,9 +2,9 @@ import { html } from '@grantwell/shared/http/html';
 import { refusalFor } from '@grantwell/shared/http/requests';
 import { sendProblem } from '@grantwell/shared/json-api/problems';
 import type { Context } from 'koa';
-import { Denied } from './admit.ts';
-import { showPage, wantsPage } from './pages.ts';
-import { type GatewaySettings, OWN_PATH } from './settings.ts';
+import { Denied } from './requests/admit.ts';
+import { showPage, wantsPage } from './requests/pages.ts';
+import { type GatewaySettings, OWN_PATH } from './requests/settings.ts';
 
 const TITLES: Record<number, string> = {
   401: 'You are not signed in',

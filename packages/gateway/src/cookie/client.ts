@@ -1,6 +1,6 @@
 import { Refusal, Unavailable } from '@grantwell/shared/errors';
 import * as oidc from 'openid-client';
-import { type CookieSettings, type GatewaySettings, OWN_PATH } from '../settings.ts';
+import { type CookieSettings, type GatewaySettings, OWN_PATH } from '../requests/settings.ts';
 
 export interface Tokens {
   access: string;

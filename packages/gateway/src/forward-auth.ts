@@ -1,11 +1,11 @@
 import { Refusal } from '@grantwell/shared/errors';
 import { noteRequest } from '@grantwell/shared/http/requests';
 import type { Context } from 'koa';
-import { type AnyGuard, admit } from './admit.ts';
-import { type Call, pathOf, plainName } from './call.ts';
 import { identityHeaders, isIdentityHeader } from './headers.ts';
+import { type AnyGuard, admit } from './requests/admit.ts';
+import { type Call, pathOf, plainName } from './requests/call.ts';
+import type { GatewaySettings } from './requests/settings.ts';
 import { rulesFor } from './rules.ts';
-import type { GatewaySettings } from './settings.ts';
 
 const METHOD = ['x-forwarded-method', 'x-original-method'];
 const TARGET = ['x-forwarded-uri', 'x-original-uri', 'x-original-url', 'x-rewrite-url'];

@@ -1,6 +1,6 @@
 import { Refusal } from '@grantwell/shared/errors';
 import type { Context } from 'koa';
-import { isWebSocket } from '../web-sockets.ts';
+import { isWebSocket } from '../requests/web-sockets.ts';
 
 const READS = ['GET', 'HEAD', 'OPTIONS'];
 

@@ -1,10 +1,10 @@
-import { GuardError, trackHealth } from '../errors.ts';
-import type { FeedAddress } from '../issuer/discovery.ts';
-import { holdKeySet, type KeySet } from '../issuer/key-set.ts';
-import { type Holder, shareByAddress } from '../issuer/sharing.ts';
-import { pause } from '../issuer/waiting.ts';
-import { fetchFeed } from './feed.ts';
-import { createRevocationList } from './list.ts';
+import { GuardError, trackHealth } from '../base/errors.ts';
+import { pause } from '../base/waiting.ts';
+import type { FeedAddress } from './discovery.ts';
+import { holdKeySet, type KeySet } from './key-set.ts';
+import { fetchFeed } from './revocation-feed.ts';
+import { createRevocationList } from './revocation-list.ts';
+import { type Holder, shareByAddress } from './sharing.ts';
 
 const POLL_MS = 250;
 const FULL_LIST_MS = 60_000;
