@@ -36,7 +36,9 @@ function summarise({ id, label, samples, failed }) {
   if (failures.length > 0) console.error(`  ${label}: ${failures.length} failed. The first: ${failures[0]}`);
   const column = (name) => samples.map((sample) => sample[name]);
   return {
-    ...{ id, label, failures: failures.length },
+    id,
+    label,
+    failures: failures.length,
     ...Object.fromEntries(['rate', 'p50', 'p99', 'loadBusy'].map((name) => [name, median(column(name))])),
     range: [Math.min(...column('rate')), Math.max(...column('rate'))],
   };

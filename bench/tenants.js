@@ -2,13 +2,12 @@
 // Usage: node bench/tenants.js [TENANTS]
 import { execFileSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
-import { CLI } from '@grantwell/auth-server/audit/record';
-import { saveClient } from '@grantwell/auth-server/clients/edit';
-import { sealedAs } from '@grantwell/auth-server/keys/generate';
-import { loadKeySet } from '@grantwell/auth-server/keys/key-set';
-import { openStore } from '@grantwell/auth-server/storage/store';
-import { ensureTenant } from '@grantwell/auth-server/tenants/edit';
-import { requireTenant } from '@grantwell/auth-server/tenants/find';
+import { saveClient } from '@grantwell/auth-server/domain/clients/edit';
+import { sealedAs } from '@grantwell/auth-server/domain/keys/generate';
+import { loadKeySet } from '@grantwell/auth-server/domain/keys/key-set';
+import { ensureTenant } from '@grantwell/auth-server/domain/tenants/edit';
+import { requireTenant } from '@grantwell/auth-server/domain/tenants/find';
+import { CLI, openStore } from '@grantwell/auth-server/platform/storage/store';
 import { parseSettings } from '@grantwell/shared/settings';
 import { createDatabase } from '../test/harness/database.js';
 import { request } from '../test/harness/http.js';

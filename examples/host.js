@@ -7,14 +7,15 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { applyConfiguration } from '@grantwell/auth-server/configuration/apply';
-import { readConfiguration } from '@grantwell/auth-server/configuration/file/read';
-import { ConfigurationMistakes } from '@grantwell/auth-server/configuration/mistakes';
-import { openStore } from '@grantwell/auth-server/storage/store';
+import { configuration } from '@grantwell/auth-server/configuration/schema';
+import { openStore } from '@grantwell/auth-server/platform/storage/store';
+import { readConfiguration } from '@grantwell/cli/configuration-file/read';
 import { listenForStop } from '@grantwell/cli/process/stop-signal';
 import { requireSecret } from '@grantwell/cli/storage/storage';
 import { authJob } from '@grantwell/cli/supervisor/jobs';
 import { runUntilStopped } from '@grantwell/cli/supervisor/run-until-stopped';
 import { listen } from '@grantwell/shared/http/listen';
+import { ConfigurationMistakes } from '@grantwell/shared/mistakes';
 import { parseSettings } from '@grantwell/shared/settings';
 
 const GRANTWELL = fileURLToPath(new URL('../scripts/grantwell.js', import.meta.url));
@@ -39,7 +40,7 @@ function generateSecrets(folder, secret) {
 /** Applies grantwell.yaml, makes the example's own database, and returns the sample users. */
 async function prepare(settings, folder, env) {
   const path = join(folder, 'grantwell.yaml');
-  const file = readConfiguration(path, readFileSync(path), env);
+  const file = readConfiguration(path, readFileSync(path), env, configuration);
   const store = await openStore(settings, { timeoutMs: 0, connections: 2 });
   try {
     await applyConfiguration(store, file.document);

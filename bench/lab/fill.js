@@ -1,4 +1,4 @@
-import { firstRefreshToken } from '@grantwell/auth-server/tokens/refresh-token';
+import { firstRefreshToken } from '@grantwell/auth-server/domain/grants/refresh-token';
 import { AUDIENCE, SCOPE } from '../peers/terms.js';
 
 /** How many grants, evenly spread through the table, get a refresh token that the load can use. */

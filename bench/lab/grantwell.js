@@ -1,8 +1,8 @@
-import { hashPassword } from '@grantwell/auth-server/accounts/hashing';
 import { applyConfiguration } from '@grantwell/auth-server/configuration/apply';
-import { loadKeySet } from '@grantwell/auth-server/keys/key-set';
-import { openStore } from '@grantwell/auth-server/storage/store';
-import { randomSecret } from '@grantwell/auth-server/storage/vault';
+import { loadKeySet } from '@grantwell/auth-server/domain/keys/key-set';
+import { hashPassword } from '@grantwell/auth-server/domain/passwords/hashing';
+import { openStore } from '@grantwell/auth-server/platform/storage/store';
+import { randomSecret } from '@grantwell/auth-server/platform/storage/vault';
 import { parseSettings } from '@grantwell/shared/settings';
 import { AUDIENCE, REDIRECT_URI, SCOPE } from '../peers/terms.js';
 import { fill, usernameOf } from './fill.js';
@@ -22,8 +22,11 @@ const tenant = (client_secret) => ({
     { client_id: 'billing', client_secret, grant_types: ['client_credentials'], scope: `${SCOPE} reports:read` },
     { ...forUsers, client_id: 'mobile', grant_types: ['password', 'refresh_token'], first_party: true },
     {
-      ...{ ...forUsers, client_id: 'spa', grant_types: ['authorization_code', 'refresh_token'] },
-      ...{ redirect_uris: [REDIRECT_URI], id_token_signed_response_alg: 'ES256' },
+      ...forUsers,
+      client_id: 'spa',
+      grant_types: ['authorization_code', 'refresh_token'],
+      redirect_uris: [REDIRECT_URI],
+      id_token_signed_response_alg: 'ES256',
     },
   ],
 });

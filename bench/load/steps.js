@@ -43,7 +43,10 @@ export const codeFlow =
     const code_verifier = randomBytes(32).toString('base64url');
     const client = { client_id: 'spa', redirect_uri: REDIRECT_URI };
     const query = new URLSearchParams({
-      ...{ ...client, response_type: 'code', scope: `openid ${SCOPE}`, prompt: 'consent' },
+      ...client,
+      response_type: 'code',
+      scope: `openid ${SCOPE}`,
+      prompt: 'consent',
       code_challenge: createHash('sha256').update(code_verifier).digest('base64url'),
       code_challenge_method: 'S256',
     });

@@ -10,7 +10,9 @@ const WEEK = 7 * 86_400;
 const clients = [
   { client_id: 'billing', client_secret: secret, grant_types: ['client_credentials'], response_types: [] },
   {
-    ...{ client_id: 'mobile', token_endpoint_auth_method: 'none', redirect_uris: [REDIRECT_URI] },
+    client_id: 'mobile',
+    token_endpoint_auth_method: 'none',
+    redirect_uris: [REDIRECT_URI],
     grant_types: ['authorization_code', 'refresh_token'],
   },
 ];

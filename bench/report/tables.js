@@ -24,8 +24,14 @@ function rateLines(result) {
   return entries.map((entry, index) => {
     const compared = subject && entry !== subject;
     return [
-      ...[index === 0 ? row.title : '', entry.label, whole(entry.rate), entry.range.map(whole).join('–')],
-      ...[short(entry.p50), short(entry.p99), entry.failures, `${whole(entry.loadBusy * 100)}%`],
+      index === 0 ? row.title : '',
+      entry.label,
+      whole(entry.rate),
+      entry.range.map(whole).join('–'),
+      short(entry.p50),
+      short(entry.p99),
+      entry.failures,
+      `${whole(entry.loadBusy * 100)}%`,
       ...(compared ? [`${(subject.rate / entry.rate).toFixed(2)}×`, targetOf(result, subject, entry)] : ['', '']),
     ];
   });
@@ -33,7 +39,9 @@ function rateLines(result) {
 
 const figureLines = ({ figures, failures = 0 }) =>
   figures.map(({ label, value, unit, under }) => [
-    ...[label, `${short(value)} ${unit}`, failures],
+    label,
+    `${short(value)} ${unit}`,
+    failures,
     `Under ${under} ${unit}: ${verdict(failures === 0 && value < under)}`,
   ]);
 

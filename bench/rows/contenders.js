@@ -8,7 +8,10 @@ export const issuesJwt =
   ({ issuer, jwks, keys }, { audience = AUDIENCE, scope = SCOPE, alg = 'ES256' } = {}) =>
   async (body) => {
     const { payload } = await jwtVerify(JSON.parse(body).access_token, createLocalJWKSet(jwks ?? keys.jwks), {
-      ...{ issuer, audience, algorithms: [alg], typ: 'at+jwt' },
+      issuer,
+      audience,
+      algorithms: [alg],
+      typ: 'at+jwt',
       requiredClaims: ['sub', 'jti', 'client_id'],
     });
     assert.ok(payload.scope.split(' ').includes(scope), `the token lacks ${scope}`);

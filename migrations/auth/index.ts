@@ -5,6 +5,7 @@ import * as clients from './003-clients.ts';
 import * as signIn from './004-sign-in.ts';
 import * as grants from './005-grants.ts';
 import * as bookkeeping from './006-bookkeeping.ts';
+import * as jobs from './007-jobs-and-newer-settings.ts';
 
 export const authSchema: Schema = {
   name: 'grantwell',
@@ -15,5 +16,6 @@ export const authSchema: Schema = {
     { name: '004-sign-in', up: signIn.up },
     { name: '005-grants', up: grants.up },
     { name: '006-bookkeeping', up: bookkeeping.up },
+    { name: '007-jobs-and-newer-settings', up: jobs.up },
   ],
 };

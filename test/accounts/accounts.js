@@ -1,4 +1,4 @@
-import { findUserByName } from '@grantwell/auth-server/accounts/find';
+import { findUserByName } from '@grantwell/auth-server/domain/users/find';
 import pg from 'pg';
 import { request } from '../harness/http.js';
 import { from, REDIRECT_URI, random } from '../harness/site.js';

@@ -1,8 +1,8 @@
-import { addUser, revokeUser } from '@grantwell/auth-server/accounts/edit';
-import { isCurrentHash } from '@grantwell/auth-server/accounts/hashing';
-import { checkNewPassword } from '@grantwell/auth-server/accounts/password-policy';
-import { CLI } from '@grantwell/auth-server/audit/record';
-import { changePassword } from '@grantwell/auth-server/self-service/password';
+import { isCurrentHash } from '@grantwell/auth-server/domain/passwords/hashing';
+import { checkNewPassword } from '@grantwell/auth-server/domain/passwords/policy';
+import { changePassword } from '@grantwell/auth-server/domain/self-service/password';
+import { addUser, revokeUser } from '@grantwell/auth-server/domain/users/edit';
+import { CLI } from '@grantwell/auth-server/platform/storage/store';
 import { lock } from '@grantwell/shared/database';
 import argon2 from 'argon2';
 import test from 'ava';
@@ -16,7 +16,7 @@ test.before(async () => {
 test.after.always(() => stack?.close());
 
 const SENSITIVE = { '/password': { password: passphrase() }, '/email': { email: address() }, '/delete': {} };
-const tenant = () => stack.change(async (edit) => edit.tenant);
+const tenant = () => stack.change(async (unit) => unit.tenant);
 
 test.serial('five minutes after signing in, a sensitive change needs the password or a new sign-in', async (t) => {
   const user = await stack.user();
@@ -40,9 +40,9 @@ test.serial("passwords are checked and hashed without the lock on the tenant's n
     await lock(tx, 'subjects of default');
     t.is((await stack.call('/sign-up', { json: { email: address(), password: passphrase() } })).status, 202);
     t.is((await app('/password', { password: passphrase() })).status, 204);
-    const adding = stack.change(async (edit) => {
-      await edit.tx.query("SET LOCAL lock_timeout = '1s'");
-      await addUser(edit, { username: 'weak', password: 'password1234' });
+    const adding = stack.change(async (unit) => {
+      await unit.tx.query("SET LOCAL lock_timeout = '1s'");
+      await addUser(unit, { username: 'weak', password: 'password1234' });
     });
     await t.throwsAsync(adding, { message: /many people use/ });
   });
@@ -109,7 +109,7 @@ test('changing the password in an app keeps that app signed in, though its brows
 
 test('a change that is under way when its user is signed out everywhere is not made', async (t) => {
   const user = await stack.user();
-  await stack.change((edit) => revokeUser(edit, user.id));
+  await stack.change((unit) => revokeUser(unit, user.id));
   const owner = { tenant: await tenant(), actor: CLI, user };
   await t.throwsAsync(changePassword(stack.store, owner, passphrase()), { message: /changed a moment ago/ });
   t.true(await stack.works(user, user.password));
@@ -123,7 +123,7 @@ test('a new address counts once it is confirmed, takes a matching user name alon
   const page = await browser.open((await stack.mailbox.next(email)).link);
   t.is(await stack.stored(email), undefined);
   t.regex(textOf(await browser.submit(page)), /Your email address is confirmed/);
-  t.like(await stack.stored(email), { id: user.id, username: email, email, emailVerified: true });
+  t.like(await stack.stored(email), { id: user.id, username: email, email, email_verified: true });
   t.is(await stack.stored(old), undefined);
   t.true((await stack.mailbox.next(old)).text.includes(`changed to ${email}`));
   t.is((await browser.submit(page)).status, 400);

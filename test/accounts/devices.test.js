@@ -1,6 +1,6 @@
-import { describeDevice } from '@grantwell/auth-server/accounts/user-agent';
-import { setClientDisabled } from '@grantwell/auth-server/clients/edit';
-import { revokeTenantTokens } from '@grantwell/auth-server/revocation/marks';
+import { setClientDisabled } from '@grantwell/auth-server/domain/clients/edit';
+import { describeDevice } from '@grantwell/auth-server/domain/grants/user-agent';
+import { revokeTenantTokens } from '@grantwell/auth-server/domain/revocation/publish';
 import test from 'ava';
 import { request } from '../harness/http.js';
 import { from, REDIRECT_URI } from '../harness/site.js';
@@ -38,10 +38,10 @@ test.serial('a device that has expired or was revoked is not listed', async (t) 
   const user = await site.user();
   const signInTwice = () => Promise.all([site.browser(user), site.signIn(user, { client_id: 'brief' })]);
   await signInTwice();
-  await site.change((edit) => revokeTenantTokens(edit, 'a test'));
+  await site.change((unit) => revokeTenantTokens(unit, 'a test'));
   t.is((await itemsOf(await site.app(user), '/devices')).length, 1);
   await Promise.all([signInTwice(), site.signIn(user)]);
-  await site.change((edit) => setClientDisabled(edit, 'mobile', true));
+  await site.change((unit) => setClientDisabled(unit, 'mobile', true));
   t.is((await itemsOf(await site.app(user), '/devices')).length, 4);
   await stack.passTime(901);
   const left = await itemsOf(await site.app(user), '/devices');

@@ -1,4 +1,5 @@
-import { revokeUser, setPassword, updateUser } from '@grantwell/auth-server/accounts/edit';
+import { revokeUser, updateUser } from '@grantwell/auth-server/domain/users/edit';
+import { setPassword } from '@grantwell/auth-server/domain/users/passwords';
 import test from 'ava';
 import { from } from '../harness/site.js';
 import { textOf } from '../harness/visitor.js';
@@ -41,7 +42,7 @@ test.serial('signing up and resetting take the same steps and give the same answ
       seen.push({ status: answer.status, body: answer.body, steps });
     }
     t.is(seen[0].status, 202);
-    t.true(seen[0].steps.some((step) => step.includes('grantwell.outbox')));
+    t.true(seen[0].steps.some((step) => step.includes('grantwell.jobs')));
     t.deepEqual(seen, [seen[0], seen[0], seen[0]]);
   }
 });
@@ -68,7 +69,7 @@ test('an account is made only when its link is confirmed, with the default roles
   t.is(await stack.stored(email), undefined);
   const account = await browser.submit(page);
   t.true(textOf(account).includes(MARKUP));
-  t.like(await stack.stored(email), { username: email, emailVerified: true, name: MARKUP });
+  t.like(await stack.stored(email), { username: email, email_verified: true, name: MARKUP });
   t.deepEqual((await stack.stored(email)).roles, ['order-manager']);
   t.true(await stack.works({ username: email }, password));
   t.regex(textOf(await browser.submit(page)), /This link does not work/);
@@ -200,7 +201,7 @@ test('a reset ends every sign-in, starts none, verifies the address and tells th
   t.deepEqual([(await app('/profile')).status, (await app.refresh()).status], [401, 400]);
   t.false(await old.isSignedIn());
   t.regex((await browser.open('/account')).url, /\/signin\?/);
-  t.true((await stack.stored(user.email)).emailVerified);
+  t.true((await stack.stored(user.email)).email_verified);
   t.is((await stack.mailbox.next(user.email)).subject, 'Your password was changed');
   t.is((await browser.open(mail.link)).status, 400);
   t.false(stack.logs.some((line) => line.includes(tokenIn(mail))));
@@ -218,18 +219,18 @@ test('a reset leaves a required second factor due', async (t) => {
 });
 
 for (const [cause, act] of Object.entries({
-  'the password changes': (edit, { id }) => setPassword(edit, id, passphrase()),
-  'the user is disabled': (edit, { id }) => updateUser(edit, id, { disabled: true }),
-  'the user is signed out everywhere': (edit, { id }) => revokeUser(edit, id),
-  async 'the address changes, even if it changes back'(edit, { id, email }) {
-    await updateUser(edit, id, { email: address() });
-    await updateUser(edit, id, { email });
+  'the password changes': (unit, { id }) => setPassword(unit, id, passphrase()),
+  'the user is disabled': (unit, { id }) => updateUser(unit, id, { disabled: true }),
+  'the user is signed out everywhere': (unit, { id }) => revokeUser(unit, id),
+  async 'the address changes, even if it changes back'(unit, { id, email }) {
+    await updateUser(unit, id, { email: address() });
+    await updateUser(unit, id, { email });
   },
 })) {
   test(`a reset link dies when ${cause}`, async (t) => {
     const user = await stack.user();
     const token = await resetToken(user);
-    await stack.change((edit) => act(edit, user));
+    await stack.change((unit) => act(unit, user));
     t.like((await reset(token)).body, { status: 400, detail: 'This link has expired, or was used already.' });
   });
 }

@@ -98,7 +98,7 @@ test.serial('a user looks after their account, and in the end deletes it', async
   await sees('Change your name');
   await send({ Name: MARKUP }, 'Save');
   await page.getByText(MARKUP).waitFor();
-  t.true((await stack.stored(user.email)).emailVerified);
+  t.true((await stack.stored(user.email)).email_verified);
 
   await press('Sign out Our app');
   await told('That device is signed out.');

@@ -1,5 +1,5 @@
-import { audit } from '@grantwell/auth-server/audit/record';
-import { trimAuditLog } from '@grantwell/auth-server/audit/retention';
+import { trimAuditLog } from '@grantwell/auth-server/platform/audit/retention';
+import { emit } from '@grantwell/auth-server/platform/events/emit';
 import ava from 'ava';
 import { parse } from 'csv-parse/sync';
 import { faultsInLooks, launchBrowser, openTab, signInOn } from '../harness/browser.js';
@@ -40,8 +40,10 @@ test('an entry says who, what, when and from where, and each filter narrows the 
 
 test('an address of any length is recorded, and a change that fails leaves no entry', async (t) => {
   const address = Array.from({ length: 300 }, () => random()).join('');
-  await site.change((edit) => audit({ ...edit, actor: { name: 'anonymous', address } }, 'test.long'));
-  await t.throwsAsync(site.change((edit) => audit(edit, 'test.long').then(() => Promise.reject(new Error('undone')))));
+  await site.change((unit) => emit({ ...unit, actor: { name: 'anonymous', address } }, { type: 'test.long' }));
+  await t.throwsAsync(
+    site.change((unit) => emit(unit, { type: 'test.long' }).then(() => Promise.reject(new Error('undone')))),
+  );
   t.like(await site.all('/audit', { action: 'test.long' }), { length: 1, 0: { address: address.slice(0, 100) } });
 });
 

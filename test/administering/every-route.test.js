@@ -1,6 +1,6 @@
-import { registerApp } from '@grantwell/auth-server/developer/portal/apps';
+import { addPasskey } from '@grantwell/auth-server/domain/credentials/edit-passkeys';
 import { createRoutes } from '@grantwell/auth-server/routes';
-import { addPasskey } from '@grantwell/auth-server/sign-in/passkeys/edit';
+import { registerApp } from '@grantwell/auth-server/web/developer/apps';
 import ava from 'ava';
 import { request } from '../harness/http.js';
 import { from, REDIRECT_URI, random } from '../harness/site.js';
@@ -168,11 +168,11 @@ async function victimWith(mark) {
   await site.token(await site.code(user, {}, site.visitor({ headers: from('203.0.113.77') })));
   const token = await site.tokenOf(user, 'account-app');
   await request(`${site.issuer}/api/v1/account/settings`, { method: 'PUT', token, json: { mark } });
-  await site.change(async (edit) => {
+  await site.change(async (unit) => {
     const link = [other.issuer, random(), user.id, mark];
-    await edit.tx.query(`INSERT INTO grantwell.upstream_links VALUES ('default', $1, $2, $3, $4, now())`, link);
-    await addPasskey(edit, user, { name: mark, credentialId: random(), publicKey: Buffer.from('key'), signCount: 0 });
-    await registerApp(edit, user.id, 'server', { client_name: mark, redirect_uris: [REDIRECT_URI], scope: 'openid' });
+    await unit.tx.query(`INSERT INTO grantwell.upstream_links VALUES ('default', $1, $2, $3, $4, now())`, link);
+    await addPasskey(unit, user, { name: mark, credentialId: random(), publicKey: Buffer.from('key'), signCount: 0 });
+    await registerApp(unit, user.id, 'server', { client_name: mark, redirect_uris: [REDIRECT_URI], scope: 'openid' });
   });
   return user;
 }

@@ -1,4 +1,4 @@
-import { deleteUser, updateUser } from '@grantwell/auth-server/accounts/edit';
+import { deleteUser, updateUser } from '@grantwell/auth-server/domain/users/edit';
 import { offerAdministrator } from '@grantwell/cli/commands/first-administrator';
 import test from 'ava';
 import { accountToken, factorApi, PASSCODE, totp, userWithApp, withCodes } from '../codes/codes.js';
@@ -203,8 +203,8 @@ test('no door removes the last administrator, not even two at once, and the comm
     input: random(),
   });
   let second;
-  await acme.change(async (edit) => {
-    await deleteUser(edit, last.id);
+  await acme.change(async (unit) => {
+    await deleteUser(unit, last.id);
     second = t.throwsAsync(
       acme.change((rival) => updateUser(rival, JSON.parse(added.stdout).id, { roles: [] })),
       { message: refused },

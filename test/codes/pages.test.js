@@ -1,7 +1,7 @@
-import { revokeUser } from '@grantwell/auth-server/accounts/edit';
-import { passcodeTerms } from '@grantwell/auth-server/sign-in/passcode/codes';
-import { addPasskey } from '@grantwell/auth-server/sign-in/passkeys/edit';
-import { resetFactors } from '@grantwell/auth-server/sign-in/second-factor/remove';
+import { addPasskey } from '@grantwell/auth-server/domain/credentials/edit-passkeys';
+import { passcodeTerms } from '@grantwell/auth-server/domain/credentials/passcodes';
+import { resetFactors } from '@grantwell/auth-server/domain/credentials/remove-second-factor';
+import { revokeUser } from '@grantwell/auth-server/domain/users/edit';
 import test from 'ava';
 import { decodeJwt } from 'jose';
 import { faultsInLooks, launchBrowser, openTab, signInOn } from '../harness/browser.js';
@@ -133,7 +133,7 @@ test('a passcode on the page leads to the second step, which a sign-out everywhe
   const page = await browser.submit(enter, form);
   t.is(titleOf(page), 'Enter your code');
   t.is((await browser.submit(enter, form)).status, 400);
-  await stack.change((edit) => revokeUser(edit, user.id));
+  await stack.change((unit) => revokeUser(unit, user.id));
   t.is(titleOf(await browser.submit(page, { otp: totp(user.secret) })), 'Sign in');
 });
 
@@ -170,7 +170,7 @@ test('a browser that never passed the factor cannot change it, and the one that 
 test('a password cannot get round a required passkey by setting up an app, until the command resets it', async (t) => {
   const user = await stack.user({ roles: ['internal'] });
   const passkey = { name: 'Phone', credentialId: random(), publicKey: Buffer.from('unused'), signCount: 0 };
-  await stack.change((edit) => addPasskey(edit, user, passkey));
+  await stack.change((unit) => addPasskey(unit, user, passkey));
   const { page } = await openTab(chromium, { viewport: { width: 360, height: 740 } });
   await page.goto(`${stack.issuer}/signin`);
   await signInOn(page, user);
@@ -184,7 +184,7 @@ test('a password cannot get round a required passkey by setting up an app, until
 test('a reset removes the app, signs its user out and tells them', async (t) => {
   const user = await userWithApp(stack);
   const { body } = await stack.signIn(user, { otp: totp(user.secret) });
-  const reset = () => stack.change((edit) => resetFactors(stack.store, edit, user.id));
+  const reset = () => stack.change((unit) => resetFactors(unit, user.id));
   t.true(await reset());
   t.is((await stack.refresh(body.refresh_token)).status, 400);
   t.is((await stack.signIn(user)).status, 200);
@@ -225,5 +225,5 @@ test('with no SMTP what needs mail is neither offered nor taken, and the rest wo
   const changed = await browser.submit(await browser.open('/account/password'), { password: random() });
   t.regex(textOf(changed), /Your password is changed/);
   t.is(titleOf(await browser.submit(await browser.open('/account/delete'))), 'Your account is deleted');
-  t.deepEqual(await bare.db.query('SELECT id FROM grantwell.outbox'), []);
+  t.deepEqual(await bare.db.query('SELECT id FROM grantwell.jobs'), []);
 });

@@ -1,5 +1,5 @@
-import { deleteUser, revokeUser, updateUser } from '@grantwell/auth-server/accounts/edit';
-import { issuePasscode } from '@grantwell/auth-server/sign-in/passcode/codes';
+import { issuePasscode } from '@grantwell/auth-server/domain/credentials/passcodes';
+import { deleteUser, revokeUser, updateUser } from '@grantwell/auth-server/domain/users/edit';
 import test from 'ava';
 import { decodeJwt } from 'jose';
 import { stopClock } from '../harness/clock.js';
@@ -17,7 +17,7 @@ test.before(async () => {
 test.after.always(() => stack?.close());
 
 const newUser = (fields) => stack.user({ password: undefined, ...fields });
-const issue = async (user, days = 1) => (await stack.change((edit) => issuePasscode(edit, user.id, { days }))).passcode;
+const issue = async (user, days = 1) => (await stack.change((unit) => issuePasscode(unit, user.id, { days }))).passcode;
 const wrong = (code) => String((Number(code) + 1) % 1e8).padStart(8, '0');
 
 async function mailed({ email }, headers) {
@@ -116,13 +116,13 @@ test('a code works only for its user and its app, and dies with its address or a
   const [form, others] = await Promise.all([mailed(user), mailed(other)]);
   t.is(outcome(await redeem(stack, { ...form, email: other.email })), 'invalid_grant');
   t.is(outcome(await redeem(stack, { ...form, client_id: 'other-app' })), 'invalid_grant');
-  await stack.change((edit) => updateUser(edit, user.id, { email: `${random()}@example.com` }));
+  await stack.change((unit) => updateUser(unit, user.id, { email: `${random()}@example.com` }));
   t.is(outcome(await redeem(stack, { username: user.username, passcode: form.passcode })), 'invalid_grant');
   const issued = await issue(other);
-  await stack.change((edit) => revokeUser(edit, other.id));
+  await stack.change((unit) => revokeUser(unit, other.id));
   t.is(outcome(await redeem(stack, others)), 'invalid_grant');
   t.is(outcome(await redeem(stack, { ...others, passcode: issued })), 'invalid_grant');
-  await stack.change((edit) => deleteUser(edit, other.id));
+  await stack.change((unit) => deleteUser(unit, other.id));
   t.deepEqual(await stack.db.query('SELECT FROM grantwell.passcodes WHERE user_id = $1', [other.id]), []);
 });
 
@@ -151,7 +151,7 @@ test('on the page the asker is the browser, so a neighbour at the same address c
 test('with passcodes off they are neither listed nor taken, and a client that names them still works', async (t) => {
   const site = await stack.addTenant(withCodes());
   const user = await site.user();
-  const { passcode } = await site.change((edit) => issuePasscode(edit, user.id, { days: 1 }));
+  const { passcode } = await site.change((unit) => issuePasscode(unit, user.id, { days: 1 }));
   const listed = async () => (await request(`${site.issuer}/.well-known/openid-configuration`)).body;
   t.true((await listed()).grant_types_supported.includes(PASSCODE));
   await site.apply({ sign_in: ['password'] });

@@ -1,4 +1,4 @@
-import { deleteUser, updateUser } from '@grantwell/auth-server/accounts/edit';
+import { deleteUser, updateUser } from '@grantwell/auth-server/domain/users/edit';
 import { startAuthServer } from '@grantwell/auth-server/server';
 import { createGuard } from '@grantwell/guard';
 import { createLog } from '@grantwell/shared/logging';
@@ -42,7 +42,7 @@ test.after.always(async () => {
 
 const withOtp = async (user, otp) => outcome(await stack.signIn(user, { otp }));
 const api = (...call) => factorApi(stack, ...call);
-const giveRole = (user) => stack.change((edit) => updateUser(edit, user.id, { roles: ['internal'] }));
+const giveRole = (user) => stack.change((unit) => updateUser(unit, user.id, { roles: ['internal'] }));
 
 test.serial(
   'a guard rule can demand a second factor and a recent sign-in, which a refresh does not renew',
@@ -248,6 +248,6 @@ test('the database and the log hold no seed or recovery code, and the row goes w
   for (const secret of [user.secret, ...user.recoveryCodes]) {
     t.false(kept.includes(secret) || kept.includes(secret.replaceAll('-', '')));
   }
-  await stack.change((edit) => deleteUser(edit, user.id));
+  await stack.change((unit) => deleteUser(unit, user.id));
   t.deepEqual(await rows(), []);
 });

@@ -1,13 +1,14 @@
 // biome-ignore-all lint/suspicious/noTemplateCurlyInString: the file format has its own ${NAME}
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { findUserByName } from '@grantwell/auth-server/accounts/find';
-import { verifyPassword } from '@grantwell/auth-server/accounts/hashing';
-import { findClient } from '@grantwell/auth-server/clients/find';
-import { isClientSecret } from '@grantwell/auth-server/clients/secrets';
 import { applyConfiguration } from '@grantwell/auth-server/configuration/apply';
 import { exportConfiguration } from '@grantwell/auth-server/configuration/export';
-import { readConfiguration } from '@grantwell/auth-server/configuration/file/read';
+import { configuration } from '@grantwell/auth-server/configuration/schema';
+import { findClient } from '@grantwell/auth-server/domain/clients/find';
+import { isClientSecret } from '@grantwell/auth-server/domain/clients/secrets';
+import { verifyPassword } from '@grantwell/auth-server/domain/passwords/hashing';
+import { findUserByName } from '@grantwell/auth-server/domain/users/find';
+import { readConfiguration } from '@grantwell/cli/configuration-file/read';
 import ava from 'ava';
 import { scratchFolder } from '../harness/processes.js';
 import { createInstallation } from './installation.js';
@@ -179,7 +180,7 @@ test('an export holds no credential, applies back with no change, and rebuilds a
   t.notRegex(yaml.stdout + json.stdout, new RegExp(`${PASSWORD}|${SECRET}|argon2|hash|client_secret"?:`));
   t.like(JSON.parse(json.stdout).tenants, [{ id: 'off', name: 'Costs $${5}', ...off, clients: [off], users: [off] }]);
 
-  const { document } = readConfiguration('export', Buffer.from(yaml.stdout), {});
+  const { document } = readConfiguration('export', Buffer.from(yaml.stdout), {}, configuration);
   t.deepEqual((await applyConfiguration(site.store, document)).changes, []);
   const empty = await createInstallation();
   t.teardown(() => empty.close());

@@ -1,14 +1,14 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { findUserByName } from '@grantwell/auth-server/accounts/find';
-import { verifyPassword } from '@grantwell/auth-server/accounts/hashing';
-import { CLI } from '@grantwell/auth-server/audit/record';
-import { findClient } from '@grantwell/auth-server/clients/find';
-import { isClientSecret } from '@grantwell/auth-server/clients/secrets';
-import { registerClient } from '@grantwell/auth-server/clients/self-registered';
-import { loadKeySet } from '@grantwell/auth-server/keys/key-set';
-import { edit } from '@grantwell/auth-server/storage/edit';
-import { findTenant } from '@grantwell/auth-server/tenants/find';
+import { findClient } from '@grantwell/auth-server/domain/clients/find';
+import { isClientSecret } from '@grantwell/auth-server/domain/clients/secrets';
+import { registerClient } from '@grantwell/auth-server/domain/clients/self-registered';
+import { loadKeySet } from '@grantwell/auth-server/domain/keys/key-set';
+import { verifyPassword } from '@grantwell/auth-server/domain/passwords/hashing';
+import { findTenant } from '@grantwell/auth-server/domain/tenants/find';
+import { transact } from '@grantwell/auth-server/domain/tenants/unit-of-work';
+import { findUserByName } from '@grantwell/auth-server/domain/users/find';
+import { CLI } from '@grantwell/auth-server/platform/storage/store';
 import ava from 'ava';
 import { eventually } from '../harness/eventually.js';
 import { ROOT, scratchFolder } from '../harness/processes.js';
@@ -88,7 +88,8 @@ test("a client's generated secret is shown once, and the old one outlives a rota
 test("a third party's app is rejected, and approved only as it was seen", async (t) => {
   const metadata = { client_name: 'Weather', grant_types: ['client_credentials'], scope: 'openid' };
   const registrant = { source: 'registration', registrationHash: Buffer.from('hash'), expiresAt: new Date(2e12) };
-  const { id } = (await edit(site.store, 'default', CLI, (one) => registerClient(one, metadata, registrant))).client;
+  const { id } = (await transact(site.store, 'default', CLI, (one) => registerClient(one, metadata, registrant)))
+    .client;
   await succeed(t, `clients reject ${id}`);
   for (const seen of ['--if-name Payroll', '--if-scope email']) {
     t.regex((await run(`clients approve ${id} ${seen}`)).stderr, /name or scopes changed/);

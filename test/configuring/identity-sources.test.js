@@ -1,5 +1,5 @@
 import { exportConfiguration } from '@grantwell/auth-server/configuration/export';
-import { readSecret } from '@grantwell/auth-server/tenants/secrets';
+import { readSecret } from '@grantwell/auth-server/domain/tenants/secrets';
 import test from 'ava';
 import { createInstallation } from './installation.js';
 
@@ -8,7 +8,9 @@ test.after.always(() => site.close());
 
 const upstream = { id: 'corp', issuer: 'https://id.example.com', client_id: 'grantwell' };
 const ldap = {
-  ...{ url: 'ldaps://ldap.example.com', bind_dn: 'cn=reader,dc=example', user_base: 'dc=example' },
+  url: 'ldaps://ldap.example.com',
+  bind_dn: 'cn=reader,dc=example',
+  user_base: 'dc=example',
   groups: [{ dn: 'cn=clerks,dc=example', roles: ['clerk'] }],
 };
 const plain = (id) => ({

@@ -1,5 +1,5 @@
 import { applyConfiguration } from '@grantwell/auth-server/configuration/apply';
-import { openStore } from '@grantwell/auth-server/storage/store';
+import { openStore } from '@grantwell/auth-server/platform/storage/store';
 import { parseSettings } from '@grantwell/shared/settings';
 import { createDatabase } from '../harness/database.js';
 import { runCli } from '../harness/processes.js';

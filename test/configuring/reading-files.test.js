@@ -1,12 +1,13 @@
 // biome-ignore-all lint/suspicious/noTemplateCurlyInString: the file format has its own ${NAME}
+
 import { readFileSync } from 'node:fs';
-import { readConfiguration } from '@grantwell/auth-server/configuration/file/read';
-import { writeConfiguration } from '@grantwell/auth-server/configuration/file/write';
 import { configuration } from '@grantwell/auth-server/configuration/schema';
+import { readConfiguration } from '@grantwell/cli/configuration-file/read';
+import { writeConfiguration } from '@grantwell/cli/configuration-file/write';
 import test from 'ava';
 import fc from 'fast-check';
 
-const read = (text, env = {}) => readConfiguration('f.yaml', Buffer.from(text), env).document;
+const read = (text, env = {}) => readConfiguration('f.yaml', Buffer.from(text), env, configuration).document;
 
 /** The lines become the fields of one user, from line 5, column 9. */
 const withUser = (...lines) =>
@@ -17,9 +18,16 @@ test('a file reads the same however Windows or an old Mac saved it', (t) => {
   const text = withUser('name: Zoë 😀');
   const utf16 = (content) => Buffer.from(content, 'utf16le');
   const saved = [
-    ...[`\uFEFF${text}`, text.replaceAll('\n', '\r\n'), text.replaceAll('\n', '\r'), `${text}\x1a`],
-    ...[utf16(`\uFEFF${text}`), utf16(`\uFEFF${text}`).swap16(), utf16(text), utf16(text).swap16()],
-    ...[`---\n${text}---\n`, `\uFEFF${JSON.stringify(read(text), null, '\t')}`],
+    `\uFEFF${text}`,
+    text.replaceAll('\n', '\r\n'),
+    text.replaceAll('\n', '\r'),
+    `${text}\x1a`,
+    utf16(`\uFEFF${text}`),
+    utf16(`\uFEFF${text}`).swap16(),
+    utf16(text),
+    utf16(text).swap16(),
+    `---\n${text}---\n`,
+    `\uFEFF${JSON.stringify(read(text), null, '\t')}`,
   ];
   const expected = { tenants: [{ id: 'default', users: [{ username: 'u', name: 'Zoë 😀' }] }] };
   for (const bytes of saved) t.deepEqual(read(bytes), expected);
@@ -29,7 +37,11 @@ test('what only looks like a number or a date keeps its text', (t) => {
   const claims =
     'claims: { zip: 01234, phone: +4412, big: 12345678901234567890, hex: 0x1F, day: 2024-01-02, no: no, n: 3 }';
   t.deepEqual(readUser(['id: 007', 'password: 1234567890.10', 'name: true', 'roles: [1e3]', claims]), {
-    ...{ username: 'u', id: '007', password: '1234567890.10', name: 'true', roles: ['1e3'] },
+    username: 'u',
+    id: '007',
+    password: '1234567890.10',
+    name: 'true',
+    roles: ['1e3'],
     claims: {
       zip: '01234',
       phone: '+4412',

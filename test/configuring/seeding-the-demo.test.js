@@ -1,11 +1,12 @@
-import { deleteUser, setPassword } from '@grantwell/auth-server/accounts/edit';
-import { findUserByName } from '@grantwell/auth-server/accounts/find';
-import { verifyPassword } from '@grantwell/auth-server/accounts/hashing';
-import { CLI } from '@grantwell/auth-server/audit/record';
-import { rotateSecret } from '@grantwell/auth-server/clients/secrets';
 import { exportConfiguration } from '@grantwell/auth-server/configuration/export';
 import { seedDemo } from '@grantwell/auth-server/demo';
-import { edit } from '@grantwell/auth-server/storage/edit';
+import { rotateSecret } from '@grantwell/auth-server/domain/clients/secrets';
+import { verifyPassword } from '@grantwell/auth-server/domain/passwords/hashing';
+import { transact } from '@grantwell/auth-server/domain/tenants/unit-of-work';
+import { deleteUser } from '@grantwell/auth-server/domain/users/edit';
+import { findUserByName } from '@grantwell/auth-server/domain/users/find';
+import { setPassword } from '@grantwell/auth-server/domain/users/passwords';
+import { CLI } from '@grantwell/auth-server/platform/storage/store';
 import ava from 'ava';
 import { createInstallation } from './installation.js';
 
@@ -48,7 +49,7 @@ test("a restart on another port moves the demo there, and undoes none of the use
     users: [{ username: 'alice', roles: ['internal'] }],
   });
   const [alice, bob] = [await userNamed('alice'), await userNamed('bob')];
-  await edit(site.store, 'default', CLI, async (change) => {
+  await transact(site.store, 'default', CLI, async (change) => {
     await setPassword(change, alice.id, 'a password of her own');
     await deleteUser(change, bob.id);
     await rotateSecret(change, 'demo-service', 0);

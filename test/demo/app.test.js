@@ -1,5 +1,5 @@
-import { revokeUser, updateUser } from '@grantwell/auth-server/accounts/edit';
-import { requireUser } from '@grantwell/auth-server/accounts/find';
+import { revokeUser, updateUser } from '@grantwell/auth-server/domain/users/edit';
+import { requireUser } from '@grantwell/auth-server/domain/users/find';
 import test from 'ava';
 import { faultsInLooks, launchBrowser, openTab, signInOn } from '../harness/browser.js';
 import { eventually } from '../harness/eventually.js';
@@ -19,7 +19,7 @@ const claim = (page, name) => page.locator(`#claim-${name}`).innerText();
 const storedUser = (page) => page.evaluate(() => JSON.parse(Object.values(sessionStorage)[0]));
 const isRevoked = (token) => eventually('the API refuses it', async () => (await stack.api(token)).status === 401);
 const changeUser = (name, work) =>
-  stack.change(async (edit) => work(edit, (await requireUser(edit.tx, 'default', name)).id));
+  stack.change(async (unit) => work(unit, (await requireUser(unit.tx, 'default', name)).id));
 
 async function visit(t, options) {
   const tab = await openTab(browser, options);
@@ -96,7 +96,7 @@ test.serial('alice denies, then allows and manages the shop, until her roles and
   await notice(page, 'Deleted');
   t.is(await order.count(), 0);
 
-  await changeUser('alice', (edit, id) => updateUser(edit, id, { roles: [] }));
+  await changeUser('alice', (unit, id) => updateUser(unit, id, { roles: [] }));
   await isRevoked((await storedUser(page)).access_token);
   await button(page, 'Order Hand grinder').click();
   await notice(page, 'Ordered 1 × Hand grinder.');

@@ -1,6 +1,6 @@
 import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { deleteClient } from '@grantwell/auth-server/clients/edit';
+import { deleteClient } from '@grantwell/auth-server/domain/clients/edit';
 import { freePort } from '../harness/ports.js';
 import { ROOT, scratchFolder } from '../harness/processes.js';
 import { startStack } from '../harness/stack.js';
@@ -41,7 +41,7 @@ export async function startInstallation({ env = {}, modules } = {}) {
     },
   });
   // A page's own `mobile` or `billing` must not inherit fields that the page leaves out.
-  await Promise.all(['mobile', 'spa', 'billing'].map((id) => stack.change((edit) => deleteClient(edit, id))));
+  await Promise.all(['mobile', 'spa', 'billing'].map((id) => stack.change((unit) => deleteClient(unit, id))));
   const shells = [];
   return {
     ...stack,

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { revokeUser } from '@grantwell/auth-server/accounts/edit';
+import { revokeUser } from '@grantwell/auth-server/domain/users/edit';
 import { describeReply } from './ledger.js';
 import { signIn } from './refreshing.js';
 import { untilAnswered, untilDone } from './retry.js';
@@ -18,7 +18,7 @@ const CAUSES = {
   'revoking an access token': byEndpoint('access_token'),
   'revoking a refresh token': byEndpoint('refresh_token'),
   'users revoke': ({ cluster, ledger }, _tokens, user) =>
-    untilDone(ledger, () => cluster.change((edit) => revokeUser(edit, user.id))),
+    untilDone(ledger, () => cluster.change((unit) => revokeUser(unit, user.id))),
   async 'reuse of a refresh token'({ cluster, ledger }, { refresh_token: first }) {
     const refresh = (token) => untilAnswered(ledger, () => cluster.refresh(token));
     for (let token = first, step = 0; step < 2; step++) {

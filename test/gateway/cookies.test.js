@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
-import { updateUser } from '@grantwell/auth-server/accounts/edit';
+import { updateUser } from '@grantwell/auth-server/domain/users/edit';
 import test from 'ava';
 import { createProxyServer } from 'http-proxy-3';
 import { eventually } from '../harness/eventually.js';
@@ -217,10 +217,10 @@ test.serial('a large token is split over cookies, and losing roles or the accoun
   const { user, browser, page, cookie } = await signIn({ roles: MANY_ROLES });
   t.is(page.body.headers['x-auth-roles'].split(',').length, MANY_ROLES.length);
   t.true(cookie.length > 8192 && browser.received.every((line) => line.length <= 4096));
-  await stack.change((edit) => updateUser(edit, user.id, { roles: ['internal'] }));
+  await stack.change((unit) => updateUser(unit, user.id, { roles: ['internal'] }));
   await eventually('the roles follow', async () => (await browser.open('/api/secret')).status === 200);
   t.true(cookieOf(browser).length < 4096);
-  await stack.change((edit) => updateUser(edit, user.id, { disabled: true }));
+  await stack.change((unit) => updateUser(unit, user.id, { disabled: true }));
   await eventually('the user is out', async () => (await browser.send('/api/a')).status === 303);
   t.notRegex(cookieOf(browser), /\.0=/);
 });

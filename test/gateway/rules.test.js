@@ -8,7 +8,10 @@ import fc from 'fast-check';
 /** Each guarded route needs a role named for its path. */
 const tableOf = (routes, more) =>
   gatewayFile.parse({
-    ...{ listen: 1, issuer: 'https://id.example', audience: 'a', ...more },
+    listen: 1,
+    issuer: 'https://id.example',
+    audience: 'a',
+    ...more,
     routes: routes.map((route) => (route.public ? route : { ...route, roles: [route.path] })),
   });
 

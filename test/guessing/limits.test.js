@@ -1,7 +1,7 @@
 import { once } from 'node:events';
-import { guess } from '@grantwell/auth-server/sign-in/guesses';
-import { networkOf } from '@grantwell/auth-server/storage/throttle';
-import { requireTenant } from '@grantwell/auth-server/tenants/find';
+import { requireTenant } from '@grantwell/auth-server/domain/tenants/find';
+import { networkOf } from '@grantwell/auth-server/platform/storage/throttle';
+import { guess } from '@grantwell/auth-server/sign-in/attempts/guesses';
 import test from 'ava';
 import { stopClock } from '../harness/clock.js';
 import { eventually } from '../harness/eventually.js';

@@ -1,4 +1,4 @@
-import { openStore } from '@grantwell/auth-server/storage/store';
+import { openStore } from '@grantwell/auth-server/platform/storage/store';
 import { parseSettings } from '@grantwell/shared/settings';
 import { startBalancer } from './balancer.js';
 import { eventually } from './eventually.js';

@@ -1,8 +1,9 @@
 import { createHash, randomBytes } from 'node:crypto';
-import { addUser, newUser } from '@grantwell/auth-server/accounts/edit';
-import { CLI } from '@grantwell/auth-server/audit/record';
 import { applyConfiguration } from '@grantwell/auth-server/configuration/apply';
-import { edit } from '@grantwell/auth-server/storage/edit';
+import { transact } from '@grantwell/auth-server/domain/tenants/unit-of-work';
+import { addUser } from '@grantwell/auth-server/domain/users/edit';
+import { newUser } from '@grantwell/auth-server/domain/users/fields';
+import { CLI } from '@grantwell/auth-server/platform/storage/store';
 import { request } from './http.js';
 import { createVisitor } from './visitor.js';
 
@@ -46,7 +47,7 @@ export async function createSite(
     roles: [...ROLES, ...roles],
     clients: [...standardClients(billingSecret), ...clients],
   });
-  const change = (work) => edit(store, id, CLI, work);
+  const change = (work) => transact(store, id, CLI, work);
   const post = (path, form, options) => request(issuer + path, { form, ...options });
   const token = (form, options) => post('/token', form, options);
   const visitor = (options) => createVisitor(new URL(issuer).origin, { headers: from(), ...options });

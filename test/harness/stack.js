@@ -1,6 +1,6 @@
 import { seedDemo } from '@grantwell/auth-server/demo';
+import { openStore } from '@grantwell/auth-server/platform/storage/store';
 import { startAuthServer } from '@grantwell/auth-server/server';
-import { openStore } from '@grantwell/auth-server/storage/store';
 import { startResourceApi } from '@grantwell/resource-api/server';
 import { createLog } from '@grantwell/shared/logging';
 import { parseSettings } from '@grantwell/shared/settings';

@@ -1,5 +1,6 @@
-import { setPassword, updateUser } from '@grantwell/auth-server/accounts/edit';
-import { endLockOuts } from '@grantwell/auth-server/legacy/import/lock-outs';
+import { updateUser } from '@grantwell/auth-server/domain/users/edit';
+import { endLockOuts } from '@grantwell/auth-server/domain/users/lock-outs';
+import { setPassword } from '@grantwell/auth-server/domain/users/passwords';
 import test from 'ava';
 import { request } from '../harness/http.js';
 import { random } from '../harness/site.js';
@@ -14,7 +15,7 @@ test.before(async () => {
 });
 test.after.always(() => stack?.close());
 
-const change = ({ Id }, changes) => stack.change((edit) => updateUser(edit, Id, changes));
+const change = ({ Id }, changes) => stack.change((unit) => updateUser(unit, Id, changes));
 const statusOf = async (reply) => (await reply).status;
 const withNewPassword = (row) => ({ ...row, PasswordHash: identityHash('newer') });
 
@@ -60,7 +61,7 @@ test('a password that was only upgraded here follows the old system, and its sig
 test('a password that was changed here is never overwritten', async (t) => {
   const [row, password] = [oldRow(), random()];
   await run([row]);
-  await stack.change((edit) => setPassword(edit, row.Id, password));
+  await stack.change((unit) => setPassword(unit, row.Id, password));
   for (const later of [withNewPassword(row), { ...row, PasswordHash: '' }]) {
     t.deepEqual(found(await run([later]), 'password_kept'), ['2']);
   }
@@ -109,7 +110,7 @@ test('what was changed here stays, beside what changed in the old system', async
   await run([later]);
   const { username, roles, claims, ...user } = await stored(row);
   t.deepEqual([username, roles, claims], [later.UserName, ['internal', 'C'], { x: 2, z: 1 }]);
-  t.like(user, { email, emailVerified: false, disabled: true });
+  t.like(user, { email, email_verified: false, disabled: true });
 });
 
 test('a column that is left out takes nothing away', async (t) => {

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
-import { findUserByName } from '@grantwell/auth-server/accounts/find';
-import { countOldHashes } from '@grantwell/auth-server/legacy/import/old-hashes';
+import { findUserByName } from '@grantwell/auth-server/domain/users/find';
+import { countOldHashes } from '@grantwell/auth-server/domain/users/old-hashes';
 import test from 'ava';
 import { decodeJwt } from 'jose';
 import { eventually } from '../harness/eventually.js';
@@ -29,7 +29,7 @@ test('a user keeps their id, roles, claims and password, whose hash is upgraded 
   });
   t.like(report, { applied: true, created: 1, bad: 0, formats: { 'aspnet-identity-v2': 1 } });
   t.deepEqual(report.new_roles.sort(), ['Audit', 'Editors', 'Sales', 'Unused']);
-  t.like(await stored(ann), { name: 'Ann Lee', emailVerified: true });
+  t.like(await stored(ann), { name: 'Ann Lee', email_verified: true });
   t.regex((await stored(ann)).passwordHash, /^legacy:/);
   t.is((await signIn(ann, 'other')).status, 400);
   const { sub, roles, shop, tier } = decodeJwt((await signIn(ann)).body.access_token);
@@ -138,7 +138,7 @@ test('names and emails share one space, in the file and with the users who are h
   );
   const lenient = { skipBad: true, dropBadEmails: true };
   t.deepEqual(lines(await run(rows, lenient), 'email_dropped'), [7, 8, 9, 10]);
-  t.like(await stored(rows[8]), { email: null, emailVerified: false });
+  t.like(await stored(rows[8]), { email: null, email_verified: false });
   t.is((await findUserByName(stack.db, stack.id, shared)).id, rows[9].Id);
   t.like(await run(rows, lenient), { created: 0, updated: 0, unchanged: 7, bad: 4 });
 });

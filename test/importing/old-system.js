@@ -1,13 +1,13 @@
 import { pbkdf2Sync, randomBytes } from 'node:crypto';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { CLI } from '@grantwell/auth-server/audit/record';
-import { importUsers } from '@grantwell/auth-server/legacy/import/import-users';
-import { importOptions } from '@grantwell/auth-server/legacy/import/options';
-import { readUser } from '@grantwell/auth-server/legacy/import/read-user';
-import { openTable, startRun } from '@grantwell/auth-server/legacy/import/run';
-import { USERS } from '@grantwell/auth-server/legacy/import/tables';
-import { causeOf } from '@grantwell/auth-server/legacy/import/values';
+import { importUsers } from '@grantwell/auth-server/compat/import/import-users';
+import { importOptions } from '@grantwell/auth-server/compat/import/options';
+import { readUser } from '@grantwell/auth-server/compat/import/read-user';
+import { openTable, startRun } from '@grantwell/auth-server/compat/import/run';
+import { USERS } from '@grantwell/auth-server/compat/import/tables';
+import { causeOf } from '@grantwell/auth-server/compat/import/values';
+import { CLI } from '@grantwell/auth-server/platform/storage/store';
 import { scratchFolder } from '../harness/processes.js';
 
 const folder = scratchFolder();

@@ -1,4 +1,4 @@
-import { findUser } from '@grantwell/auth-server/accounts/find';
+import { findUser } from '@grantwell/auth-server/domain/users/find';
 import { random } from '../harness/site.js';
 import { identityHash, importInto } from './old-system.js';
 

@@ -1,5 +1,6 @@
-import { setPassword, updateUser } from '@grantwell/auth-server/accounts/edit';
-import { findUser } from '@grantwell/auth-server/accounts/find';
+import { hashPassword } from '@grantwell/auth-server/domain/passwords/hashing';
+import { updateUser } from '@grantwell/auth-server/domain/users/edit';
+import { findUser } from '@grantwell/auth-server/domain/users/find';
 import ava from 'ava';
 import { decodeJwt } from 'jose';
 import { axeViolations, launchBrowser } from '../harness/browser.js';
@@ -58,7 +59,7 @@ test('the first sign-in makes one account, with no password of its own, by which
 test('groups give roles at each sign-in, and a lost one revokes the tokens that carry its role and no other role', async (t) => {
   const person = await slapd.person();
   const { id } = await accountOf(person);
-  await site.change((edit) => updateUser(edit, id, { roles: ['inventory-manager'] }));
+  await site.change((unit) => updateUser(unit, id, { roles: ['inventory-manager'] }));
   await slapd.change(managers, 'add', 'member', person.dn);
   const { access_token, refresh_token } = (await site.signIn(person, { scope: 'openid' })).body;
   t.deepEqual(decodeJwt(access_token).roles, ['inventory-manager', 'order-manager']);
@@ -125,10 +126,13 @@ test("a directory's user has no local password, and can be disabled here", async
   const person = await slapd.person();
   const { id } = await accountOf(person);
   const password = random('local-');
-  await site.change((edit) => setPassword(edit, id, password));
+  // As the command of 0.1.0 could.
+  const sql = 'UPDATE grantwell.users SET password_hash = $3 WHERE tenant_id = $1 AND id = $2';
+  const hash = await hashPassword(password);
+  await site.change(({ tx }) => tx.query(sql, [site.id, id, hash]));
   t.true(await isRefused({ ...person, password }));
   t.false(await isRefused(person));
-  await site.change((edit) => updateUser(edit, id, { disabled: true }));
+  await site.change((unit) => updateUser(unit, id, { disabled: true }));
   t.true(await isRefused(person));
 });
 

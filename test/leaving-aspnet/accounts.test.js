@@ -1,9 +1,9 @@
 import { mkdtemp, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { findUser, findUserByName } from '@grantwell/auth-server/accounts/find';
-import { parseHash } from '@grantwell/auth-server/legacy/hashes/parse';
-import { sealHash } from '@grantwell/auth-server/legacy/hashes/sealed';
+import { parseHash } from '@grantwell/auth-server/compat/import/hashes/parse';
+import { sealHash } from '@grantwell/auth-server/domain/passwords/legacy/sealed';
+import { findUser, findUserByName } from '@grantwell/auth-server/domain/users/find';
 import test from 'ava';
 import { decodeJwt } from 'jose';
 import { totp, userWithApp } from '../codes/codes.js';
@@ -43,7 +43,7 @@ test('Register makes a user with the default roles and an unverified address, fr
   t.deepEqual(answer(await callAccount(stack, 'register/', { form })), [200, '']);
   for (const { Email, Password } of [first, second]) {
     t.deepEqual(decodeJwt(await tokenOf({ username: Email, password: Password })).roles, ['customer']);
-    t.like(await findUserByName(stack.db, 'default', Email), { username: Email, email: Email, emailVerified: false });
+    t.like(await findUserByName(stack.db, 'default', Email), { username: Email, email: Email, email_verified: false });
   }
 });
 

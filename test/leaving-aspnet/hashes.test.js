@@ -1,10 +1,10 @@
 import { createHook } from 'node:async_hooks';
 import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
-import { verifyLegacyPassword, verifyPassword } from '@grantwell/auth-server/accounts/hashing';
-import { parseKeycloakCredential } from '@grantwell/auth-server/legacy/hashes/keycloak';
-import { parseHash } from '@grantwell/auth-server/legacy/hashes/parse';
-import { matchesLegacyHash } from '@grantwell/auth-server/legacy/hashes/verify';
+import { parseKeycloakCredential } from '@grantwell/auth-server/compat/import/hashes/keycloak';
+import { parseHash } from '@grantwell/auth-server/compat/import/hashes/parse';
+import { verifyLegacyPassword, verifyPassword } from '@grantwell/auth-server/domain/passwords/hashing';
+import { matchesLegacyHash } from '@grantwell/auth-server/domain/passwords/legacy/verify';
 import test from 'ava';
 import fc from 'fast-check';
 import { FORMATS, identityV2, identityV3, keycloak, membership, oldHash } from './old-hashes.js';

@@ -1,7 +1,7 @@
-import { updateUser } from '@grantwell/auth-server/accounts/edit';
-import { findUserByName } from '@grantwell/auth-server/accounts/find';
-import { addPasskey } from '@grantwell/auth-server/sign-in/passkeys/edit';
-import { listPasskeys } from '@grantwell/auth-server/sign-in/passkeys/find';
+import { addPasskey } from '@grantwell/auth-server/domain/credentials/edit-passkeys';
+import { listPasskeys } from '@grantwell/auth-server/domain/credentials/passkeys';
+import { updateUser } from '@grantwell/auth-server/domain/users/edit';
+import { findUserByName } from '@grantwell/auth-server/domain/users/find';
 import test from 'ava';
 import {
   accountToken,
@@ -34,7 +34,7 @@ async function registered() {
   const user = { ...(await findUserByName(stack.db, 'default', Email)), password: Password };
   const token = (await oldSignIn(stack, user)).body.access_token;
   const passkey = { name: 'Key', credentialId: random(), publicKey: Buffer.of(1), signCount: 0 };
-  await stack.change((edit) => addPasskey(edit, user, passkey));
+  await stack.change((unit) => addPasskey(unit, user, passkey));
   const left = async () => ({
     password: (await oldSignIn(stack, user)).body.error !== 'invalid_grant',
     token: (await callAccount(stack, 'UserInfo', { token })).status === 200,
@@ -77,7 +77,7 @@ test('a passcode does not get round the second factor of a registered account, a
 test("a passcode takes nothing from an operator's unconfirmed user, or from one whose address was since changed", async (t) => {
   const [configured, moved] = [await stack.user({ email_verified: false }), await registered()];
   const email = `${random()}@example.com`;
-  await stack.change((edit) => updateUser(edit, moved.id, { email }));
+  await stack.change((unit) => updateUser(unit, moved.id, { email }));
   for (const user of [configured, { email }]) t.is(outcome(await redeem(stack, await mailed(user))), 200);
   t.is(outcome(await stack.signIn(configured)), 200);
   t.deepEqual(await moved.left(), ALL);

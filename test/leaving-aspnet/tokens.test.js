@@ -1,11 +1,11 @@
-import { revokeUser } from '@grantwell/auth-server/accounts/edit';
-import { rotateSecret } from '@grantwell/auth-server/clients/secrets';
 import { exportConfiguration } from '@grantwell/auth-server/configuration/export';
-import { rotateKeys } from '@grantwell/auth-server/keys/rotate';
-import { advanceDueKeys } from '@grantwell/auth-server/keys/schedule';
-import { owinSettings } from '@grantwell/auth-server/legacy/owin/settings';
+import { rotateSecret } from '@grantwell/auth-server/domain/clients/secrets';
+import { deleteExpired } from '@grantwell/auth-server/domain/housekeeping';
+import { rotateKeys } from '@grantwell/auth-server/domain/keys/rotate';
+import { advanceDueKeys } from '@grantwell/auth-server/domain/keys/schedule';
+import { owinSettings } from '@grantwell/auth-server/domain/tenants/owin-settings';
+import { revokeUser } from '@grantwell/auth-server/domain/users/edit';
 import { createRoutes } from '@grantwell/auth-server/routes';
-import { deleteExpired } from '@grantwell/auth-server/storage/housekeeping';
 import { createGuard } from '@grantwell/guard';
 import test from 'ava';
 import { decodeJwt } from 'jose';
@@ -187,7 +187,7 @@ test('only a client of the dialect may have a short secret', async (t) => {
   const message = /client_secret: must have 20 characters/;
   await t.throwsAsync(stack.apply({ clients: [{ client_id: 'billing', client_secret: SECRET }] }), { message });
   await t.throwsAsync(
-    stack.change((edit) => rotateSecret(edit, 'billing', 0, SECRET)),
+    stack.change((unit) => rotateSecret(unit, 'billing', 0, SECRET)),
     { message },
   );
 });
@@ -244,7 +244,7 @@ test.serial('a long-lived token outlasts its key, and stays revoked for the whol
     clients: [{ client_id: 'console', disabled: true }],
   });
   t.is(lifeOf(await oldSignIn(stack, kept)), 60);
-  await stack.change((edit) => Promise.all([revokeUser(edit, ended.id), rotateKeys(edit, true)]));
+  await stack.change((unit) => Promise.all([revokeUser(unit, ended.id), rotateKeys(unit, true)]));
   await stack.passTime(13 * DAY);
   await Promise.all([deleteExpired(stack.db), advanceDueKeys(stack.store)]);
   const guard = createGuard({ issuer: stack.issuer, audience: stack.audience });

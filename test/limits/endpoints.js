@@ -106,7 +106,8 @@ async function routed({ stack, browsers, pages, known, ids, examples }) {
           return { path: parametersOf(path, ids), query, body: method === 'GET' ? undefined : given };
         });
     return [...Map.groupBy(forms, actionOf)].map(([kind, alike]) => ({
-      ...{ ...route, kind },
+      ...route,
+      kind,
       input: oneOf(alike).chain(inputFor),
     }));
   });

@@ -1,5 +1,5 @@
-import { GRANT_TYPES } from '@grantwell/auth-server/clients/settings';
-import { registerApp } from '@grantwell/auth-server/developer/portal/apps';
+import { GRANT_TYPES } from '@grantwell/auth-server/domain/clients/settings';
+import { registerApp } from '@grantwell/auth-server/web/developer/apps';
 import { ADMIN, administered, CLIENTS } from '../administering/administrators.js';
 import { accountToken, pageSignIn, totp, userWithApp, withCodes } from '../codes/codes.js';
 import { request } from '../harness/http.js';
@@ -63,12 +63,12 @@ export async function startFurnishedStack() {
   const tokens = (await site.signIn(admin)).body;
   const metadata = { client_name: 'An app', redirect_uris: [REDIRECT_URI], scope: 'openid' };
   const registered = (await request(`${site.issuer}/register`, { json: metadata })).body;
-  const waiting = await site.change(async (edit) => {
+  const waiting = await site.change(async (unit) => {
     const link = [new URL(provider.issuer).href, person.sub, admin.id, 'A name'];
-    await edit.tx.query(`INSERT INTO grantwell.upstream_links VALUES ('default', $1, $2, $3, $4, now())`, link);
-    return (await registerApp(edit, user.id, 'service', { client_name: 'A service', scope: 'orders:read' })).client.id;
+    await unit.tx.query(`INSERT INTO grantwell.upstream_links VALUES ('default', $1, $2, $3, $4, now())`, link);
+    return (await registerApp(unit, user.id, 'service', { client_name: 'A service', scope: 'orders:read' })).client.id;
   });
-  const owned = await site.change((edit) => registerApp(edit, admin.id, 'server', metadata));
+  const owned = await site.change((unit) => registerApp(unit, admin.id, 'server', metadata));
   const first = async (query, values) => Object.values((await stack.db.query(query, values))[0])[0];
   const post = (path, json) => site.api(tokens.access_token, path, { json });
   for (const sku of ['tea', 'salt']) await post('/api/inventory', { sku, name: sku, quantity: 1e6 });
@@ -104,14 +104,25 @@ export async function startFurnishedStack() {
       '/userinfo': tokens.access_token,
     },
     ids: {
-      ...{ users: user.id, roles: 'internal', clients: registered.client_id, register: registered.client_id },
-      ...{ apis: site.audience, tenants: other.id, providers: 'server', upstream: 'server', upstreams: 'server' },
-      ...{ new: 'server', apps: 'spa', orders: order.body.id, inventory: 'salt' },
+      users: user.id,
+      roles: 'internal',
+      clients: registered.client_id,
+      register: registered.client_id,
+      apis: site.audience,
+      tenants: other.id,
+      providers: 'server',
+      upstream: 'server',
+      upstreams: 'server',
+      new: 'server',
+      apps: 'spa',
+      orders: order.body.id,
+      inventory: 'salt',
       '/developer/apps': owned.client.id,
       passkeys: await first('SELECT id FROM grantwell.passkeys'),
       keys: await first(`SELECT kid FROM grantwell.signing_keys WHERE tenant_id = 'default' AND state = 'next'`),
       'initial-access-tokens': (await site.call('POST', '/initial-access-tokens', {})).body.id,
-      ...{ approve: waiting, reject: waiting },
+      approve: waiting,
+      reject: waiting,
       '/api/v1/admin/users/:id/devices': await first('SELECT id FROM grantwell.grants WHERE user_id = $1', [user.id]),
       devices: await first('SELECT id FROM grantwell.grants WHERE user_id = $1', [admin.id]),
       interaction: new URL(consent.url).pathname.split('/').at(-1),
@@ -119,20 +130,33 @@ export async function startFurnishedStack() {
     },
     known: {
       ...(await site.post('/device_authorization', ANY_GRANT)).body,
-      ...{ subject_token: tokens.access_token, subject_token_type: 'urn:ietf:params:oauth:token-type:access_token' },
-      ...{
-        ...metadata,
-        redirect_uris: REDIRECT_URI,
-        post_logout_redirect_uris: REDIRECT_URI,
-        username: 'newcomer',
-        email: 'newcomer@example.com',
-        password,
-      },
-      ...{ current_password: admin.password, new_password: password, otp: totp(user.secret), sku: 'tea' },
-      ...{ roles: 'internal', default_roles: 'internal', tenant: 'default', uuid: user.id, user_id: user.id },
-      ...{ grant_types: 'authorization_code', token_endpoint_auth_method: 'none', issuer: other.issuer },
-      ...{ date: '2026-01-01', 'date-time': '2026-01-01T00:00:00Z', colour: '#336699', return_to: '/account' },
-      ...{ url: `ldap://127.0.0.1:${await freePort()}`, user_base: 'dc=example', dn: 'dc=example' },
+      subject_token: tokens.access_token,
+      subject_token_type: 'urn:ietf:params:oauth:token-type:access_token',
+      ...metadata,
+      redirect_uris: REDIRECT_URI,
+      post_logout_redirect_uris: REDIRECT_URI,
+      username: 'newcomer',
+      email: 'newcomer@example.com',
+      password,
+      current_password: admin.password,
+      new_password: password,
+      otp: totp(user.secret),
+      sku: 'tea',
+      roles: 'internal',
+      default_roles: 'internal',
+      tenant: 'default',
+      uuid: user.id,
+      user_id: user.id,
+      grant_types: 'authorization_code',
+      token_endpoint_auth_method: 'none',
+      issuer: other.issuer,
+      date: '2026-01-01',
+      'date-time': '2026-01-01T00:00:00Z',
+      colour: '#336699',
+      return_to: '/account',
+      url: `ldap://127.0.0.1:${await freePort()}`,
+      user_base: 'dc=example',
+      dn: 'dc=example',
     },
     /** Requests that would succeed, for the paths at which neither a schema nor a form shows one. */
     examples: {

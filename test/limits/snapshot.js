@@ -1,5 +1,5 @@
-import { announce } from '@grantwell/auth-server/changes/log';
-import { commitEverywhere } from '@grantwell/auth-server/storage/edit';
+import { commitEverywhere } from '@grantwell/auth-server/platform/changes/commit';
+import { announce } from '@grantwell/auth-server/platform/changes/log';
 
 /** Copies both servers' tables, and returns a function that puts back those that have been written to since. */
 export async function takeSnapshot({ db }) {
@@ -7,7 +7,7 @@ export async function takeSnapshot({ db }) {
     `SELECT table_schema || '.' || table_name AS name, string_agg(quote_ident(column_name), ', ') AS columns
      FROM information_schema.columns JOIN pg_tables ON (schemaname, tablename) = (table_schema, table_name)
      WHERE table_schema IN ('grantwell', 'grantwell_api') AND is_generated = 'NEVER'
-       AND table_name NOT IN ('uptime', 'outbox') GROUP BY 1`,
+       AND table_name NOT IN ('uptime', 'jobs') GROUP BY 1`,
   );
   const forEach = (statement) => tables.map(statement).join('; ');
   await db.query(

@@ -1,7 +1,10 @@
-import { deliverMail } from '@grantwell/auth-server/mail/deliver';
-import { countMailRequest } from '@grantwell/auth-server/mail/limits';
-import { queueMail } from '@grantwell/auth-server/mail/outbox';
-import { transportFor } from '@grantwell/auth-server/mail/transport';
+import { countMailRequest } from '@grantwell/auth-server/domain/self-service/mail-limits';
+import { enqueue } from '@grantwell/auth-server/platform/jobs/queue';
+import { runDueJobs } from '@grantwell/auth-server/platform/jobs/worker';
+import { mailHandler } from '@grantwell/auth-server/platform/mail/deliver';
+import { mailJob } from '@grantwell/auth-server/platform/mail/mail';
+import { transportFor } from '@grantwell/auth-server/platform/mail/transport';
+import { openDatabase } from '@grantwell/shared/database';
 import { createLog } from '@grantwell/shared/logging';
 import ava from 'ava';
 import { eventually } from '../harness/eventually.js';
@@ -10,18 +13,19 @@ import { startNode } from '../harness/node.js';
 import { random } from '../harness/site.js';
 import { startStack } from '../harness/stack.js';
 
-// They share one outbox. The stack's own node sends nothing, so each test decides who does.
+// They share one queue. The stack's own node sends nothing, so each test decides who does.
 const test = ava.serial;
 let stack;
 test.before(async () => {
   stack = await startStack({ api: false });
 });
-test.beforeEach(() => stack.db.query('DELETE FROM grantwell.outbox'));
+test.beforeEach(() => stack.db.query('DELETE FROM grantwell.jobs'));
 test.after.always(() => stack.close());
 
+const queueMail = (unit, mail) => enqueue(unit, [mailJob(unit.tenant, mail)]);
 const queue = (to, more) =>
-  stack.change((edit) => queueMail(edit, { to, subject: 'Hello', paragraphs: ['Some words.'], ...more }));
-const waiting = () => stack.db.query('SELECT * FROM grantwell.outbox ORDER BY position');
+  stack.change((unit) => queueMail(unit, { to, subject: 'Hello', paragraphs: ['Some words.'], ...more }));
+const waiting = () => stack.db.query('SELECT * FROM grantwell.jobs ORDER BY position');
 const recipients = (mailbox) => mailbox.all.flatMap((mail) => mail.recipients);
 
 async function mailboxFor(t, options) {
@@ -34,9 +38,41 @@ async function mailboxFor(t, options) {
 async function deliver(smtpUrl) {
   const lines = [];
   const log = await createLog('auth', 'debug', { write: (line) => lines.push(line) });
-  await deliverMail(stack.store, transportFor({ ...stack.settings, smtpUrl }), log, new AbortController().signal);
+  const handler = mailHandler(transportFor({ ...stack.settings, smtpUrl }), log);
+  await runDueJobs(stack.store, log, handler, new AbortController().signal);
   return lines.join('');
 }
+
+/** A node that has claimed a mail, and is still sending it. Closing the database that it returns is its death. */
+async function startHangingNode(t) {
+  const [db, sending, stop] = [
+    openDatabase(stack.settings.databaseUrl),
+    Promise.withResolvers(),
+    new AbortController(),
+  ];
+  const handler = mailHandler(() => new Promise(sending.resolve));
+  const round = runDueJobs({ ...stack.store, db }, { warn() {} }, handler, stop.signal).catch(() => {});
+  const finish = await sending.promise;
+  t.teardown(async () => {
+    stop.abort();
+    finish();
+    await round;
+    await db.close().catch(() => {});
+  });
+  return db;
+}
+
+test('a node that is still sending keeps its claim', async (t) => {
+  const mailbox = await mailboxFor(t);
+  await queue('ann@example.com');
+  await startHangingNode(t);
+  const [{ due_at: first }] = await waiting();
+  await stack.passTime(40);
+  await eventually('the claim is renewed', async () => (await waiting())[0].due_at > first);
+  await stack.passTime(40);
+  await deliver(mailbox.url);
+  t.deepEqual(recipients(mailbox), []);
+});
 
 test('mail queued during an outage arrives after it, across a restart', async (t) => {
   const mailbox = await mailboxFor(t);
@@ -49,19 +85,16 @@ test('mail queued during an outage arrives after it, across a restart', async (t
   t.teardown((await startNode(stack, { smtpUrl: mailbox.url })).close);
   const mail = await mailbox.next('ann@example.com');
   t.like(mail, { subject: 'Hello', from: { value: [{ name: 'Grantwell', address: 'no-reply@localhost' }] } });
-  await eventually('the outbox is empty', async () => (await waiting()).length === 0);
+  await eventually('the queue is empty', async () => (await waiting()).length === 0);
 });
 
-test('a mail whose node died while sending is taken by another, later', async (t) => {
+test('a mail whose node died while sending is taken by another within a minute', async (t) => {
   const mailbox = await mailboxFor(t);
   await queue('ann@example.com');
-  const hung = new Promise((taken) => {
-    void deliverMail(stack.store, () => new Promise(taken), undefined, new AbortController().signal);
-  });
-  await hung;
+  await (await startHangingNode(t)).close();
   await deliver(mailbox.url);
   t.deepEqual(recipients(mailbox), []);
-  await stack.passTime(121);
+  await stack.passTime(60);
   await deliver(mailbox.url);
   t.deepEqual(recipients(mailbox), ['ann@example.com']);
 });
@@ -77,8 +110,8 @@ test('several nodes send each mail once', async (t) => {
 
 test('nothing is sent for a change that rolled back, with no address, or past its use', async (t) => {
   const mailbox = await mailboxFor(t);
-  const undone = stack.change(async (edit) => {
-    await queueMail(edit, { to: 'undone@example.com', subject: 'Hello', paragraphs: [] });
+  const undone = stack.change(async (unit) => {
+    await queueMail(unit, { to: 'undone@example.com', subject: 'Hello', paragraphs: [] });
     throw new Error('undone');
   });
   await t.throwsAsync(undone, { message: 'undone' });
@@ -127,8 +160,8 @@ test('no name can add a header, a recipient, a line or a tag', async (t) => {
   const sender = '"Acme" <eve@example.com>, <b>';
   const site = await stack.addTenant({ name: sender });
   const action = { label: name, url: 'https://example.com/?a="><b>' };
-  await site.change((edit) =>
-    queueMail(edit, { to: 'ann@example.com', subject: name, paragraphs: [name, name], action }),
+  await site.change((unit) =>
+    queueMail(unit, { to: 'ann@example.com', subject: name, paragraphs: [name, name], action }),
   );
   await deliver(mailbox.url);
   const [mail] = mailbox.all;
@@ -149,7 +182,7 @@ test('to any host but loopback, mail goes only over TLS with a good certificate,
   const selfSigned = await mailboxFor(t);
   // The same socket, under a spelling that the server does not take for loopback.
   const send = async ({ url }, query = '') => {
-    await stack.db.query('DELETE FROM grantwell.outbox');
+    await stack.db.query('DELETE FROM grantwell.jobs');
     await queue('ann@example.com');
     return deliver(url.replace('127.0.0.1', '[::ffff:127.0.0.1]') + query);
   };
@@ -176,7 +209,7 @@ test('with no mail server, production says what is off, and the demo prints mail
 });
 
 test("a stranger can neither flood a mailbox from one address nor stop its owner's mail", async (t) => {
-  const tenant = await stack.change(async (edit) => edit.tenant);
+  const tenant = await stack.change(async (unit) => unit.tenant);
   const ask = (address, to) =>
     countMailRequest(stack.store, tenant, { name: 'anonymous', address }, to).then(
       () => 1,

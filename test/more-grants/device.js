@@ -1,7 +1,7 @@
-import { revokeUser, updateUser } from '@grantwell/auth-server/accounts/edit';
-import { setClientDisabled } from '@grantwell/auth-server/clients/edit';
-import { withdrawConsent } from '@grantwell/auth-server/consent/consents';
-import { deleteExpired } from '@grantwell/auth-server/storage/housekeeping';
+import { setClientDisabled } from '@grantwell/auth-server/domain/clients/edit';
+import { withdrawConsent } from '@grantwell/auth-server/domain/grants/consents';
+import { deleteExpired } from '@grantwell/auth-server/domain/housekeeping';
+import { revokeUser, updateUser } from '@grantwell/auth-server/domain/users/edit';
 import test from 'ava';
 import { decodeJwt } from 'jose';
 import * as client from 'openid-client';
@@ -153,10 +153,10 @@ test.serial(
 const GUEST = { client_id: 'guest-tv' };
 const BEFORE_THE_POLL = {
   'signing out': ({ browser }) => signOut(browser),
-  'revoking the user': ({ user }) => stack.change((edit) => revokeUser(edit, user.id)),
-  'withdrawing consent': ({ user }) => stack.change((edit) => withdrawConsent(edit, user.id, GUEST.client_id)),
+  'revoking the user': ({ user }) => stack.change((unit) => revokeUser(unit, user.id)),
+  'withdrawing consent': ({ user }) => stack.change((unit) => withdrawConsent(unit, user.id, GUEST.client_id)),
   'a new need for a second factor': ({ user }) =>
-    stack.change((edit) => updateUser(edit, user.id, { roles: ['guarded'] })),
+    stack.change((unit) => updateUser(unit, user.id, { roles: ['guarded'] })),
 };
 for (const [name, act] of Object.entries(BEFORE_THE_POLL)) {
   test.serial(`${name} stops a device that was allowed, whether or not it has its tokens`, async (t) => {
@@ -173,7 +173,7 @@ for (const [name, act] of Object.entries(BEFORE_THE_POLL)) {
 test.serial('a request does not outlive the disabling of its client', async (t) => {
   const app = await addApp(stack, deviceEntry());
   const flow = await start(app);
-  for (const disabled of [true, false]) await stack.change((edit) => setClientDisabled(edit, app.client_id, disabled));
+  for (const disabled of [true, false]) await stack.change((unit) => setClientDisabled(unit, app.client_id, disabled));
   t.is((await (await signedIn(stack, await stack.user())).open(flow.verification_uri_complete)).status, 400);
   t.is(await polled(flow, app), INVALID_GRANT);
 });

@@ -67,8 +67,15 @@ test.serial(
 test.serial('a proof that is wrong in any way gets no token', async (t) => {
   const now = Math.floor(Date.now() / 1000);
   const faults = [
-    ...[{ htu: `${stack.issuer}/par` }, { htu: 'https://other.example/token' }, { htu: 7 }, { htm: 'GET' }],
-    ...[{ iat: now - 400 }, { iat: now + 400 }, { iat: undefined }, { jti: undefined }, { nonce: 'n' }],
+    { htu: `${stack.issuer}/par` },
+    { htu: 'https://other.example/token' },
+    { htu: 7 },
+    { htm: 'GET' },
+    { iat: now - 400 },
+    { iat: now + 400 },
+    { iat: undefined },
+    { jti: undefined },
+    { nonce: 'n' },
     ...[{ typ: 'JWT' }, { jwk: thief.jwk }, { jwk: undefined }, { jwk: { kty: 'oct', k: 'a' } }].map((header) => ({
       header,
     })),

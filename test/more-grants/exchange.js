@@ -1,4 +1,4 @@
-import { setClientDisabled } from '@grantwell/auth-server/clients/edit';
+import { setClientDisabled } from '@grantwell/auth-server/domain/clients/edit';
 import test from 'ava';
 import { decodeJwt } from 'jose';
 import * as client from 'openid-client';
@@ -16,9 +16,14 @@ const SERVICE = { client_id: 'shop', client_secret: SECRET };
 const AT_SHOP = { scope: 'openid orders:read', resource: SHOP };
 
 const serviceEntry = (settings) => ({
-  ...{ ...SERVICE, grant_types: [EXCHANGE], introspection_audiences: [SHOP, stack.audience], first_party: true },
-  ...{ scope: 'openid orders:read orders:write inventory:read grantwell:account', roles: ['order-manager'] },
-  ...{ claims: { of_service: true }, ...settings },
+  ...SERVICE,
+  grant_types: [EXCHANGE],
+  introspection_audiences: [SHOP, stack.audience],
+  first_party: true,
+  scope: 'openid orders:read orders:write inventory:read grantwell:account',
+  roles: ['order-manager'],
+  claims: { of_service: true },
+  ...settings,
 });
 
 let alice;
@@ -160,7 +165,7 @@ test.serial('disabling the service revokes what it exchanged, and leaves the sou
   await stack.apply({ clients: [serviceEntry(service)] });
   const source = await sourceToken();
   const token = await exchanged(source, service);
-  await stack.change((edit) => setClientDisabled(edit, service.client_id, true));
+  await stack.change((unit) => setClientDisabled(unit, service.client_id, true));
   await refusedByApi(token);
   t.true((await introspect(stack, source)).active);
 });

@@ -1,11 +1,11 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { text } from 'node:stream/consumers';
-import { endDevice, endOtherDevices, listDevices } from '@grantwell/auth-server/accounts/devices';
-import { deleteUser, revokeUser } from '@grantwell/auth-server/accounts/edit';
-import { isPrivateAddress } from '@grantwell/auth-server/clients/private-hosts';
-import { deleteExpired } from '@grantwell/auth-server/storage/housekeeping';
-import { revokeAll } from '@grantwell/auth-server/tenants/edit';
+import { endDevice, endOtherDevices, listDevices } from '@grantwell/auth-server/domain/grants/devices';
+import { deleteExpired } from '@grantwell/auth-server/domain/housekeeping';
+import { revokeAll } from '@grantwell/auth-server/domain/tenants/edit';
+import { deleteUser, revokeUser } from '@grantwell/auth-server/domain/users/edit';
+import { isPrivateAddress } from '@grantwell/auth-server/platform/outbound/private-addresses';
 import test from 'ava';
 import { createRemoteJWKSet, decodeJwt, jwtVerify } from 'jose';
 import { eventually } from '../harness/eventually.js';
@@ -26,7 +26,8 @@ async function startReceiver(t, statuses = []) {
   return Object.assign(receiver, { url: `http://127.0.0.1:${server.address().port}/logout` });
 }
 
-const waiting = ({ client_id }) => stack.db.query('SELECT FROM grantwell.logouts WHERE client_id = $1', [client_id]);
+const waiting = ({ client_id }) =>
+  stack.db.query('SELECT FROM grantwell.jobs WHERE destination = $1', [`app default ${client_id}`]);
 const allSent = (app) => eventually('the queue is empty', async () => (await waiting(app)).length === 0);
 const sidOf = ({ id_token }) => decodeJwt(id_token).sid;
 
@@ -34,7 +35,9 @@ async function setScene(t, { statuses, ...settings } = {}) {
   const [receiver, user] = [await startReceiver(t, statuses), await stack.user()];
   const app = await addApp(stack, { backchannel_logout_uri: receiver.url, ...settings });
   return {
-    ...{ receiver, user, app },
+    receiver,
+    user,
+    app,
     inBrowser: async (browser, other) => granted(stack.token(await stack.code(user, other ?? app, browser))),
     byPassword: (who = user) => granted(stack.signIn(who, app)),
     /** The sessions that the app has been told of since the last call. */
@@ -98,9 +101,9 @@ for (const [name, end] of Object.entries({ revoking: revokeUser, deleting: delet
     const { inBrowser, byPassword, told, user } = await setScene(t);
     const theirs = [await inBrowser(), await byPassword()];
     await byPassword(await stack.user());
-    await t.throwsAsync(stack.change((edit) => end(edit, user.id).then(() => Promise.reject(new Error('undone')))));
+    await t.throwsAsync(stack.change((unit) => end(unit, user.id).then(() => Promise.reject(new Error('undone')))));
     t.deepEqual(await told(), []);
-    await stack.change((edit) => end(edit, user.id));
+    await stack.change((unit) => end(unit, user.id));
     t.deepEqual(await told(), theirs.map(sidOf).sort());
   });
 }
@@ -109,15 +112,15 @@ test('ending one device, or all but one, tells the app of those alone', async (t
   const grant_types = ['authorization_code', 'password', DEVICE];
   const { inBrowser, byPassword, told, user, app } = await setScene(t, { grant_types });
   const [browser, flow] = [stack.visitor(), await granted(startDevice(stack, app))];
-  const newest = (edit) => listDevices(edit.tx, edit.tenant, user.id, 1).then(([{ id }]) => id);
+  const newest = (unit) => listDevices(unit.tx, unit.tenant, user.id, 1).then(([{ id }]) => id);
   const phone = await byPassword();
   await inBrowser(browser);
   await answerDevice(browser, flow, user);
   const tv = await granted(poll(stack, flow, app));
-  await stack.change(async (edit) => endDevice(edit, user.id, await newest(edit)));
+  await stack.change(async (unit) => endDevice(unit, user.id, await newest(unit)));
   t.deepEqual(await told(), [sidOf(tv)]);
   await inBrowser(browser);
-  await stack.change(async (edit) => endOtherDevices(edit, user.id, await newest(edit)));
+  await stack.change(async (unit) => endOtherDevices(unit, user.id, await newest(unit)));
   t.deepEqual(await told(), [sidOf(phone)]);
 });
 
@@ -147,7 +150,7 @@ for (const [statuses, tries] of [
   test(`an app that answers ${statuses.join(' and ')} is tried ${tries === 1 ? 'once' : 'again, with a new token each time'}`, async (t) => {
     const { byPassword, receiver, user, app } = await setScene(t, { statuses: [...statuses] });
     await byPassword();
-    await stack.change((edit) => revokeUser(edit, user.id));
+    await stack.change((unit) => revokeUser(unit, user.id));
     await allSent(app);
     t.deepEqual([receiver.tokens.length, new Set(receiver.tokens).size], [tries, tries]);
   });

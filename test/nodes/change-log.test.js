@@ -1,6 +1,6 @@
 // Followers are polled by hand here, so that each read falls exactly between two commits.
-import { followChanges } from '@grantwell/auth-server/changes/follow';
-import { createFeed } from '@grantwell/auth-server/revocation/feed';
+import { followChanges } from '@grantwell/auth-server/platform/changes/follow';
+import { createFeed } from '@grantwell/auth-server/protocol/oauth/feed';
 import { openDatabase } from '@grantwell/shared/database';
 import { migrate } from '@grantwell/shared/migrate';
 import ava from 'ava';

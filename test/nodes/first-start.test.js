@@ -1,5 +1,5 @@
-import { createRootKey } from '@grantwell/auth-server/storage/root-key';
-import { openStore } from '@grantwell/auth-server/storage/store';
+import { createRootKey } from '@grantwell/auth-server/platform/storage/root-key';
+import { openStore } from '@grantwell/auth-server/platform/storage/store';
 import { openDatabase } from '@grantwell/shared/database';
 import { migrate, pendingMigrations } from '@grantwell/shared/migrate';
 import { parseSettings } from '@grantwell/shared/settings';

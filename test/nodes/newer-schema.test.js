@@ -1,5 +1,5 @@
 import { openDatabase } from '@grantwell/shared/database';
-import { OFTEN } from '@grantwell/shared/prepared';
+import { PREPARED } from '@grantwell/shared/prepared';
 import ava from 'ava';
 import { startStack } from '../harness/stack.js';
 
@@ -25,15 +25,15 @@ test('a prepared statement outlives a change to the type of a parameter, and is 
   const id = '00000000-0000-4000-8000-000000000001';
   const text = 'SELECT true AS found FROM things WHERE id = $1';
   await db.query(`CREATE TABLE things AS SELECT '${id}'::uuid AS id`);
-  await db.query(text, [id], OFTEN);
+  await db.query(text, [id], PREPARED);
   await db.query('ALTER TABLE things ALTER id TYPE text');
-  for (let times = 0; times < 2; times++) t.deepEqual(await db.query(text, [id], OFTEN), [{ found: true }]);
+  for (let times = 0; times < 2; times++) t.deepEqual(await db.query(text, [id], PREPARED), [{ found: true }]);
   t.deepEqual(await db.query('SELECT statement FROM pg_prepared_statements'), [{ statement: text }]);
 });
 
 test('a prepared statement whose table is gone fails with the reason', async (t) => {
   await db.query('CREATE TABLE doomed ()');
-  await db.query('SELECT FROM doomed', [], OFTEN);
+  await db.query('SELECT FROM doomed', [], PREPARED);
   await db.query('DROP TABLE doomed');
-  await t.throwsAsync(db.query('SELECT FROM doomed', [], OFTEN), { message: /"doomed" does not exist/ });
+  await t.throwsAsync(db.query('SELECT FROM doomed', [], PREPARED), { message: /"doomed" does not exist/ });
 });

@@ -1,4 +1,4 @@
-import { revokeUser } from '@grantwell/auth-server/accounts/edit';
+import { revokeUser } from '@grantwell/auth-server/domain/users/edit';
 import ava from 'ava';
 import pg from 'pg';
 import { assertingClient } from '../harness/asserting-client.js';
@@ -168,7 +168,7 @@ test('with the issuer down an API goes on for its set time, then answers 503, an
   const [kept, revoked] = [(await signIn()).access_token, (await signIn(leaver)).access_token];
 
   await Promise.all(nodes.map((node) => node.kill()));
-  await cluster.change((edit) => revokeUser(edit, leaver.id));
+  await cluster.change((unit) => revokeUser(unit, leaver.id));
   await answers('the second is up', 503, () => askStrict(kept));
   t.is(summary(await askStrict(revoked)), COME_BACK);
   t.is((await request(`${strict.url}/readyz`)).status, 503);

@@ -1,8 +1,9 @@
-import { deleteUser, revokeUser, setPassword, updateUser } from '@grantwell/auth-server/accounts/edit';
-import { deleteClient, setClientDisabled } from '@grantwell/auth-server/clients/edit';
-import { revokeKey, rotateKeys } from '@grantwell/auth-server/keys/rotate';
-import { advanceDueKeys } from '@grantwell/auth-server/keys/schedule';
-import { deleteTenant, revokeAll, setTenantDisabled } from '@grantwell/auth-server/tenants/edit';
+import { deleteClient, setClientDisabled } from '@grantwell/auth-server/domain/clients/edit';
+import { revokeKey, rotateKeys } from '@grantwell/auth-server/domain/keys/rotate';
+import { advanceDueKeys } from '@grantwell/auth-server/domain/keys/schedule';
+import { deleteTenant, revokeAll, setTenantDisabled } from '@grantwell/auth-server/domain/tenants/edit';
+import { deleteUser, revokeUser, updateUser } from '@grantwell/auth-server/domain/users/edit';
+import { setPassword } from '@grantwell/auth-server/domain/users/passwords';
 import test from 'ava';
 import { decodeProtectedHeader } from 'jose';
 import { assertingClient } from '../harness/asserting-client.js';
@@ -111,7 +112,7 @@ test('a client is known on every node as soon as it is added, though they had ju
 });
 
 const revoking = (token) => nodes[1].post('/revoke', { client_id: 'mobile', token });
-const changing = (work, ...args) => cluster.change((edit) => work(edit, ...args));
+const changing = (work, ...args) => cluster.change((unit) => work(unit, ...args));
 
 /** `staysSignedIn` says that the refresh token survives. */
 const CAUSES = {
@@ -176,9 +177,9 @@ test("signing out in a browser revokes that browser's tokens at the API, and no 
 test('disabling a tenant, and deleting it, each revoke its tokens at the API', async (t) => {
   const site = await cluster.addTenant();
   const before = await accepted(t, site.serviceToken(), site);
-  await site.change((edit) => setTenantDisabled(edit, true));
+  await site.change((unit) => setTenantDisabled(unit, true));
   await seeRevoked(t, before.access_token, site);
-  await site.change((edit) => setTenantDisabled(edit, false));
+  await site.change((unit) => setTenantDisabled(unit, false));
   const after = await accepted(t, site.serviceToken(), site);
   t.is((await site.api(before.access_token)).status, 401);
   await site.change(deleteTenant);

@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import { join } from 'node:path';
-import { openStore } from '@grantwell/auth-server/storage/store';
+import { openStore } from '@grantwell/auth-server/platform/storage/store';
 import { backUp } from '@grantwell/cli/backup/back-up';
 import { SCHEMAS } from '@grantwell/cli/backup/parts';
 import { restore } from '@grantwell/cli/backup/restore';
@@ -144,7 +144,7 @@ test('every table, constraint, trigger and sequence comes back as it was', async
 
   const expected = await contentsOf(source.settings);
   t.deepEqual(await contentsOf(moved.settings), expected);
-  const tables = ['role_holders', 'passkeys', 'outbox', 'codes', 'second_factors', 'user_settings', 'change_log'];
+  const tables = ['role_holders', 'passkeys', 'jobs', 'codes', 'second_factors', 'user_settings', 'change_log'];
   for (const table of tables) t.not(expected[`grantwell.${table}`].length, 0, table);
   t.is(expected['grantwell_api.orders'].length, 1);
   t.deepEqual(

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { existsSync } from 'node:fs';
 import { createServer, request as forward } from 'node:http';
 import { join } from 'node:path';
-import { openStore } from '@grantwell/auth-server/storage/store';
+import { openStore } from '@grantwell/auth-server/platform/storage/store';
 import { checkClock, checkServer } from '@grantwell/cli/doctor/database';
 import { examine } from '@grantwell/cli/doctor/examine';
 import { checkMail } from '@grantwell/cli/doctor/mail';

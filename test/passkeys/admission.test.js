@@ -1,4 +1,4 @@
-import { revokeUser } from '@grantwell/auth-server/accounts/edit';
+import { revokeUser } from '@grantwell/auth-server/domain/users/edit';
 import test from 'ava';
 import { request } from '../harness/http.js';
 import { random } from '../harness/site.js';
@@ -7,8 +7,12 @@ import { startStack } from '../harness/stack.js';
 const scope = 'grantwell:account';
 const ORIGIN = 'https://app.example';
 const own = {
-  ...{ client_id: 'own', grant_types: ['password'], token_endpoint_auth_method: 'none' },
-  ...{ first_party: true, scope: `${scope} orders:read`, allowed_origins: [ORIGIN] },
+  client_id: 'own',
+  grant_types: ['password'],
+  token_endpoint_auth_method: 'none',
+  first_party: true,
+  scope: `${scope} orders:read`,
+  allowed_origins: [ORIGIN],
 };
 let stack;
 test.before(async () => {
@@ -45,7 +49,7 @@ test("another tenant's token, and a revoked one, are refused", async (t) => {
   const [token, kept] = [await tokenOf(user), await tokenOf(user)];
   await stack.post('/revoke', { client_id: 'own', token });
   t.deepEqual([verdict(await call(token)), (await call(kept)).status], ['401 invalid_token', 200]);
-  await stack.change((edit) => revokeUser(edit, user.id));
+  await stack.change((unit) => revokeUser(unit, user.id));
   t.is(verdict(await call(kept)), '401 invalid_token');
 });
 

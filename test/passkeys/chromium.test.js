@@ -18,8 +18,11 @@ test.before(async () => {
 test.after.always(() => Promise.all([browser?.close(), stack?.close(), app.close()]));
 
 const AUTHENTICATOR = {
-  ...{ protocol: 'ctap2', transport: 'internal' },
-  ...{ hasResidentKey: true, hasUserVerification: true, isUserVerified: true },
+  protocol: 'ctap2',
+  transport: 'internal',
+  hasResidentKey: true,
+  hasUserVerification: true,
+  isUserVerified: true,
 };
 
 test('a user adds a passkey, signs in to an app with it as two factors, and removes it', async (t) => {

@@ -1,7 +1,7 @@
 import { generateKeyPairSync, randomBytes } from 'node:crypto';
-import { deleteUser, updateUser } from '@grantwell/auth-server/accounts/edit';
-import { addPasskey } from '@grantwell/auth-server/sign-in/passkeys/edit';
-import { takesPasskeys } from '@grantwell/auth-server/sign-in/passkeys/relying-party';
+import { addPasskey } from '@grantwell/auth-server/domain/credentials/edit-passkeys';
+import { takesPasskeys } from '@grantwell/auth-server/domain/credentials/passkeys';
+import { deleteUser, updateUser } from '@grantwell/auth-server/domain/users/edit';
 import test from 'ava';
 import { factorApi, mailAbout, totp } from '../codes/codes.js';
 import { request } from '../harness/http.js';
@@ -157,9 +157,9 @@ test("nobody can add, see, rename or remove another user's passkey", async (t) =
 
 test("a disabled user's passkey is refused, and a deleted user's is gone", async (t) => {
   const { user, device } = await owner();
-  await stack.change((edit) => updateUser(edit, user.id, { disabled: true }));
+  await stack.change((unit) => updateUser(unit, user.id, { disabled: true }));
   t.true(refused(await signIn(device)));
-  await stack.change((edit) => deleteUser(edit, user.id));
+  await stack.change((unit) => deleteUser(unit, user.id));
   t.deepEqual(await rowsOf(user), []);
 });
 
@@ -178,8 +178,8 @@ test('a bad name, a twenty-first passkey and a directory account are refused bef
   t.like((await beginAdding(browser, ' ')).reply, { status: 400, body: { detail: 'name: must not be empty' } });
   const early = await beginAdding(browser);
   const spare = { name: 'Spare', publicKey: randomBytes(8), signCount: 0 };
-  await stack.change(async (edit) => {
-    for (let n = 0; n < 20; n++) await addPasskey(edit, user, { ...spare, credentialId: `spare-${n}` });
+  await stack.change(async (unit) => {
+    for (let n = 0; n < 20; n++) await addPasskey(unit, user, { ...spare, credentialId: `spare-${n}` });
   });
   t.is((await early.ask()).status, 409);
   t.is((await early.send(createDevice(stack.issuer).create(early.options))).status, 409);

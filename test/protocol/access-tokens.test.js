@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
 import { createRequire } from 'node:module';
-import { updateUser } from '@grantwell/auth-server/accounts/edit';
-import { CLI } from '@grantwell/auth-server/audit/record';
 import { applyConfiguration } from '@grantwell/auth-server/configuration/apply';
-import { checkPassword } from '@grantwell/auth-server/sign-in/password';
+import { updateUser } from '@grantwell/auth-server/domain/users/edit';
+import { CLI } from '@grantwell/auth-server/platform/storage/store';
+import { checkPassword } from '@grantwell/auth-server/sign-in/password/check';
 import test from 'ava';
 import { createLocalJWKSet, decodeJwt, decodeProtectedHeader, jwtVerify } from 'jose';
 import { request } from '../harness/http.js';
@@ -56,7 +56,7 @@ const target = (reply) => reply.body.error ?? `${claimsOf(reply).aud} ${claimsOf
 test.serial('a wrong password, an unknown name and a disabled user take the same steps to one answer', async (t) => {
   const disabled = await stack.user({ disabled: true });
   const passwordless = await stack.user({ password: undefined });
-  const tenant = await stack.change((edit) => edit.tenant);
+  const tenant = await stack.change((unit) => unit.tenant);
   const attempts = [alice, { username: 'nobody' }, passwordless].map((user) => ({ ...user, password: 'not it' }));
   const seen = [];
   for (const attempt of [...attempts, disabled]) {
@@ -285,6 +285,6 @@ test('userinfo refuses, with a challenge, all but a live access token that has o
   t.is(await refusal(narrow.access_token), '403 insufficient_scope');
   t.is(await refusal((await asItself()).body.access_token), '403 insufficient_scope');
   t.is((await stack.api(id_token)).status, 401);
-  await stack.change((edit) => updateUser(edit, user.id, { disabled: true }));
+  await stack.change((unit) => updateUser(unit, user.id, { disabled: true }));
   t.is(await refusal(access_token), '401 invalid_token');
 });

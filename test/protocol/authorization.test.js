@@ -1,4 +1,4 @@
-import { revokeKey } from '@grantwell/auth-server/keys/rotate';
+import { revokeKey } from '@grantwell/auth-server/domain/keys/rotate';
 import test from 'ava';
 import { decodeJwt, decodeProtectedHeader } from 'jose';
 import { REDIRECT_URI, random } from '../harness/site.js';
@@ -262,7 +262,7 @@ test('an id_token_hint still names its user once its key has been withdrawn', as
   const [own, other] = [site.visitor(), site.visitor()];
   const { id_token: id_token_hint } = (await site.token(await site.code(await site.user(), {}, own))).body;
   await site.code(await site.user(), {}, other);
-  await site.change((edit) => revokeKey(edit, decodeProtectedHeader(id_token_hint).kid));
+  await site.change((unit) => revokeKey(unit, decodeProtectedHeader(id_token_hint).kid));
   const renew = (visitor) => visitor.open(site.authorization({ id_token_hint, scope: 'openid', prompt: 'none' }).url);
   t.is(result(await renew(own)), 'code');
   t.is(result(await renew(other)), 'login_required');

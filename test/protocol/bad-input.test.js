@@ -102,23 +102,30 @@ test('an error is a page for a browser and problem details for a program, and th
 });
 
 const AWKWARD = [
-  ...[
-    '',
-    ' ',
-    '%',
-    '%00',
-    '%ff',
-    '\r\nX: y',
-    '😀',
-    '../..',
-    '//evil.example',
-    'http://[',
-    'x'.repeat(3000),
-    '-1',
-    '1e99',
-  ],
-  ...['__proto__', 'constructor', '"><b>\'--', 'openid openid', 'none login', 'urn:ietf:params:oauth:request_uri:%'],
-  ...['/interaction/x?client_id=%00', 'a.b.c', jwt(null), jwt([], null), jwt({ aud: 'spa' }, { kid: 1, alg: [] })],
+  '',
+  ' ',
+  '%',
+  '%00',
+  '%ff',
+  '\r\nX: y',
+  '😀',
+  '../..',
+  '//evil.example',
+  'http://[',
+  'x'.repeat(3000),
+  '-1',
+  '1e99',
+  '__proto__',
+  'constructor',
+  '"><b>\'--',
+  'openid openid',
+  'none login',
+  'urn:ietf:params:oauth:request_uri:%',
+  '/interaction/x?client_id=%00',
+  'a.b.c',
+  jwt(null),
+  jwt([], null),
+  jwt({ aud: 'spa' }, { kid: 1, alg: [] }),
   ...['\0', '\ud800', 7, ['spa'], { toString: 1 }].map((odd) =>
     jwt({ sub: odd, aud: odd }, { alg: 'RS256', kid: odd }),
   ),
@@ -142,7 +149,13 @@ test('no awkward value, in any parameter of any endpoint, gets a 500', async (t)
   await stack.apply({ clients: [deviceEntry({ client_id: 'every' }), { ...service, ...exchanging }] });
   const authorize = {
     ...Object.fromEntries(new URL(stack.authorization(asked).url).searchParams),
-    ...{ nonce: 'n', prompt: '', max_age: '', login_hint: '', response_mode: '', id_token_hint, request_uri: '' },
+    nonce: 'n',
+    prompt: '',
+    max_age: '',
+    login_hint: '',
+    response_mode: '',
+    id_token_hint,
+    request_uri: '',
     dpop_jkt: '',
   };
   const endpoints = [
@@ -203,8 +216,13 @@ test('no awkward request line or header gets a 500', async (t) => {
     t.true((await statusOf(`GET ${path}`, 'Accept: text/html')) < 500, path);
   }
   for (const header of [
-    ...['Host: [', 'Origin: \xff', 'Accept: ;;,', 'Content-Type: ;', 'Authorization: Bearer \xff"'],
-    ...['Authorization: DPoP \xff"', 'DPoP: \xff"'],
+    'Host: [',
+    'Origin: \xff',
+    'Accept: ;;,',
+    'Content-Type: ;',
+    'Authorization: Bearer \xff"',
+    'Authorization: DPoP \xff"',
+    'DPoP: \xff"',
     `Authorization: Basic ${btoa('%00:%')}`,
     'Cookie: grantwell-interaction="; grantwell-interaction.sig=%; grantwell-session.default=\xff; =',
   ]) {

@@ -84,7 +84,10 @@ for (const [clientId, method, authentication, buildUrl] of [
 
     const checks = { pkceCodeVerifier: openid.randomPKCECodeVerifier(), expectedNonce: random(), maxAge: 300 };
     const url = await buildUrl(config, {
-      ...{ redirect_uri: REDIRECT_URI, scope: 'openid email orders:read', nonce: checks.expectedNonce, max_age: 300 },
+      redirect_uri: REDIRECT_URI,
+      scope: 'openid email orders:read',
+      nonce: checks.expectedNonce,
+      max_age: 300,
       code_challenge: await openid.calculatePKCECodeChallenge(checks.pkceCodeVerifier),
       code_challenge_method: 'S256',
     });
@@ -103,7 +106,10 @@ for (const [clientId, method, authentication, buildUrl] of [
 test('oidc-client-ts signs in by code and by password, and refreshes', async (t) => {
   const oidcClient = (client_id) =>
     new OidcClient({
-      ...{ authority: stack.issuer, client_id, redirect_uri: REDIRECT_URI, loadUserInfo: true },
+      authority: stack.issuer,
+      client_id,
+      redirect_uri: REDIRECT_URI,
+      loadUserInfo: true,
       scope: 'openid profile offline_access orders:read',
       stateStore: new WebStorageStateStore({ store: new InMemoryWebStorage() }),
     });

@@ -3,7 +3,7 @@ import { generateKeyPairSync } from 'node:crypto';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
-import * as internals from '@grantwell/auth-server/oauth/internals';
+import * as internals from '@grantwell/auth-server/platform/oidc-provider/internals';
 import { readForm } from '@grantwell/shared/http/body';
 import test from 'ava';
 import Koa from 'koa';

@@ -1,5 +1,5 @@
-import { approveClient } from '@grantwell/auth-server/clients/approval';
-import { rotateSecret } from '@grantwell/auth-server/clients/secrets';
+import { approveClient } from '@grantwell/auth-server/domain/clients/approval';
+import { rotateSecret } from '@grantwell/auth-server/domain/clients/secrets';
 import ava from 'ava';
 import fc from 'fast-check';
 import { createRemoteJWKSet, jwtVerify } from 'jose';
@@ -12,7 +12,10 @@ const test = ava.serial;
 const SECRET = 'a secret with + and %41 and : in it';
 const REPORTS = 'https://reports.example.com';
 const service = (client_id, more) => ({
-  ...{ client_id, client_secret: SECRET, grant_types: ['client_credentials'], scope: 'orders:read reports:read' },
+  client_id,
+  client_secret: SECRET,
+  grant_types: ['client_credentials'],
+  scope: 'orders:read reports:read',
   ...more,
 });
 const clients = [
@@ -93,7 +96,7 @@ test('the lane serves a self-registered client only once it is approved, and onl
   const { body } = await request(`${stack.issuer}/register`, { json: { grant_types: ['client_credentials'] } });
   const basic = [body.client_id, body.client_secret];
   t.is(await outcome(basic), 'unauthorized_client');
-  await stack.change((edit) => approveClient(edit, body.client_id));
+  await stack.change((unit) => approveClient(unit, body.client_id));
   const reply = await stack.token({ grant_type: 'client_credentials', scope: 'orders:read orders:write' }, { basic });
   t.deepEqual([laneOf(reply), reply.body.scope], ['short', 'orders:read']);
 });
@@ -118,7 +121,7 @@ test('guesses sent together close the lane before the database has counted them'
 });
 
 test('the lane takes a replaced secret until its overlap ends, though the client is still in memory', async (t) => {
-  const secret = await stack.change((edit) => rotateSecret(edit, 'rotating', 600));
+  const secret = await stack.change((unit) => rotateSecret(unit, 'rotating', 600));
   const both = async () => [await outcome(['rotating', SECRET]), await outcome(['rotating', secret])];
   t.deepEqual(await both(), ['short', 'short']);
   await stack.passTime(600);

@@ -1,5 +1,5 @@
-import { updateUser } from '@grantwell/auth-server/accounts/edit';
-import { revokeKey } from '@grantwell/auth-server/keys/rotate';
+import { revokeKey } from '@grantwell/auth-server/domain/keys/rotate';
+import { updateUser } from '@grantwell/auth-server/domain/users/edit';
 import test from 'ava';
 import { decodeJwt, decodeProtectedHeader } from 'jose';
 import { REDIRECT_URI } from '../harness/site.js';
@@ -82,7 +82,7 @@ test.serial('an app can sign out with an ID token that has expired, or whose key
   const params = { id_token_hint: tokens.id_token, post_logout_redirect_uri: BYE };
   await stack.passTime(2 * HOUR);
   t.is(titleOf(await logout(browser, params)), 'Sign out?');
-  await stack.change((edit) => revokeKey(edit, decodeProtectedHeader(tokens.id_token).kid));
+  await stack.change((unit) => revokeKey(unit, decodeProtectedHeader(tokens.id_token).kid));
   t.is((await logout(browser, { ...params, post_logout_redirect_uri: 'https://evil.example/' })).status, 400);
   t.is((await browser.submit(await logout(browser, params), {}, 'Sign out')).location.href, BYE);
 });
@@ -217,7 +217,7 @@ test('a consent page speaks only for the user it was shown to, and â€œNot you?â€
 test('a user who is disabled at the consent page gets no code', async (t) => {
   const { user, browser } = await signedIn();
   const page = await ask(browser);
-  await stack.change((edit) => updateUser(edit, user.id, { disabled: true }));
+  await stack.change((unit) => updateUser(unit, user.id, { disabled: true }));
   t.is(titleOf(await browser.submit(page, {}, 'Allow')), 'Sign in');
 });
 

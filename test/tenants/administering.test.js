@@ -1,5 +1,5 @@
-import { rotateKeys } from '@grantwell/auth-server/keys/rotate';
-import { readSecret } from '@grantwell/auth-server/tenants/secrets';
+import { rotateKeys } from '@grantwell/auth-server/domain/keys/rotate';
+import { readSecret } from '@grantwell/auth-server/domain/tenants/secrets';
 import test from 'ava';
 import { decodeProtectedHeader } from 'jose';
 import { request } from '../harness/http.js';
@@ -18,8 +18,10 @@ test.before(async () => {
   stack = await startStack({ api: false, tenant: administered() });
   acme = await stack.addTenant(administered({ id: 'acme' }));
   [root, local, rootConsole, localConsole] = await Promise.all([
-    ...[operatorOf(stack), operatorOf(acme)],
-    ...[consoleOf(stack), consoleOf(acme)],
+    operatorOf(stack),
+    operatorOf(acme),
+    consoleOf(stack),
+    consoleOf(acme),
   ]);
 });
 test.after.always(() => stack?.close());
@@ -61,8 +63,8 @@ test.serial("a tenant's administrator can sign everyone out of that tenant, and 
 test("a tenant's own administrator cannot grow its key set without bound", async (t) => {
   const site = await stack.addTenant(administered());
   const [own, ownConsole] = await Promise.all([operatorOf(site), consoleOf(site)]);
-  await site.change(async (edit) => {
-    for (let done = 0; done < 9; done++) await rotateKeys(edit, true);
+  await site.change(async (unit) => {
+    for (let done = 0; done < 9; done++) await rotateKeys(unit, true);
   });
   const statuses = await Promise.all([1, 2].map(() => statusOf(own('POST', '/keys/rotate-now'))));
   t.deepEqual(statuses.sort(), [204, 409]);

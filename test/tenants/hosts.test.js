@@ -1,5 +1,5 @@
-import { deleteTenant } from '@grantwell/auth-server/tenants/edit';
-import { explainToken } from '@grantwell/auth-server/tokens/explain';
+import { deleteTenant } from '@grantwell/auth-server/domain/tenants/edit';
+import { explainToken } from '@grantwell/auth-server/domain/tokens/explain';
 import test from 'ava';
 import { decodeJwt } from 'jose';
 import { eventually } from '../harness/eventually.js';

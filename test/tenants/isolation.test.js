@@ -1,4 +1,4 @@
-import { deleteTenant } from '@grantwell/auth-server/tenants/edit';
+import { deleteTenant } from '@grantwell/auth-server/domain/tenants/edit';
 import test from 'ava';
 import { askForPasscode, mailAbout, nextPasscode, redeem, withCodes } from '../codes/codes.js';
 import { eventually } from '../harness/eventually.js';

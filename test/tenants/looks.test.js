@@ -1,4 +1,4 @@
-import { stylesheetFor } from '@grantwell/auth-server/pages/colours';
+import { stylesheetFor } from '@grantwell/auth-server/http/pages/colours';
 import test from 'ava';
 import fc from 'fast-check';
 import { faultsInLooks, launchBrowser, openTab, signInOn } from '../harness/browser.js';

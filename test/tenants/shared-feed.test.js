@@ -1,5 +1,5 @@
-import { saveClient, setClientDisabled } from '@grantwell/auth-server/clients/edit';
-import { listKeys, revokeKey } from '@grantwell/auth-server/keys/rotate';
+import { saveClient, setClientDisabled } from '@grantwell/auth-server/domain/clients/edit';
+import { listKeys, revokeKey } from '@grantwell/auth-server/domain/keys/rotate';
 import test from 'ava';
 import { decodeJwt } from 'jose';
 import { request } from '../harness/http.js';
@@ -18,10 +18,10 @@ const nextKid = async (site) => (await site.change(listKeys)).find(({ state }) =
 const isActive = async (site, { access_token }) => (await introspect(site, access_token)).active;
 
 const disableNewClients = (site, count) =>
-  site.change(async (edit) => {
+  site.change(async (unit) => {
     for (const entry of Array.from({ length: count }, () => appEntry())) {
-      await saveClient(edit, entry);
-      await setClientDisabled(edit, entry.client_id, true);
+      await saveClient(unit, entry);
+      await setClientDisabled(unit, entry.client_id, true);
     }
   });
 
@@ -33,7 +33,7 @@ test.serial('however many clients a tenant has, its entries collapse, reviving a
   );
   const before = Object.keys(await readFeed()).length;
   const kid = await nextKid(acme);
-  await acme.change((edit) => revokeKey(edit, kid));
+  await acme.change((unit) => revokeKey(unit, kid));
   await revoke(acme, ended.refresh_token);
   await disableNewClients(acme, 9);
   t.true(await isActive(acme, kept));

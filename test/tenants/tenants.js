@@ -13,8 +13,12 @@ export const administered = ({ roles = [], clients = [], ...entry } = {}) => ({
   roles: [ADMIN_ROLE, ...roles],
   clients: [
     {
-      ...{ client_id: 'operator', client_secret: SECRET, grant_types: ['client_credentials'] },
-      ...{ scope: 'grantwell:admin', first_party: true, roles: [ADMIN_ROLE] },
+      client_id: 'operator',
+      client_secret: SECRET,
+      grant_types: ['client_credentials'],
+      scope: 'grantwell:admin',
+      first_party: true,
+      roles: [ADMIN_ROLE],
     },
     ...clients,
   ],

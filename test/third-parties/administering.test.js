@@ -72,8 +72,13 @@ test('clients are searched by name, state and source, a page at a time', async (
 test('not even an administrator can give a self-registered client a privilege', async (t) => {
   const { client_id } = await registered(stack, SERVICE);
   const privileges = {
-    ...{ first_party: true, roles: ['internal'], claims: { a: 1 }, token_response_claims: ['sub'] },
-    ...{ introspection_audiences: [stack.audience], grant_types: ['password'], scope: 'orders:write' },
+    first_party: true,
+    roles: ['internal'],
+    claims: { a: 1 },
+    token_response_claims: ['sub'],
+    introspection_audiences: [stack.audience],
+    grant_types: ['password'],
+    scope: 'orders:write',
   };
   for (const [field, value] of Object.entries(privileges)) {
     t.is((await call('PATCH', `/clients/${client_id}`, { [field]: value })).body.errors?.[0].field, field);

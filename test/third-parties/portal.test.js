@@ -1,10 +1,10 @@
 import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
-import { deleteUser } from '@grantwell/auth-server/accounts/edit';
-import { approveClient, rejectClient } from '@grantwell/auth-server/clients/approval';
-import { findClient } from '@grantwell/auth-server/clients/find';
-import { registerApp } from '@grantwell/auth-server/developer/portal/apps';
-import { deleteTenant } from '@grantwell/auth-server/tenants/edit';
+import { approveClient, rejectClient } from '@grantwell/auth-server/domain/clients/approval';
+import { findClient } from '@grantwell/auth-server/domain/clients/find';
+import { deleteTenant } from '@grantwell/auth-server/domain/tenants/edit';
+import { deleteUser } from '@grantwell/auth-server/domain/users/edit';
+import { registerApp } from '@grantwell/auth-server/web/developer/apps';
 import test from 'ava';
 import { eventually } from '../harness/eventually.js';
 import { request } from '../harness/http.js';
@@ -37,7 +37,7 @@ async function developer(site = stack) {
   return { user, browser, open, register };
 }
 
-const approve = ({ client_id }, site = stack) => site.change((edit) => approveClient(edit, client_id));
+const approve = ({ client_id }, site = stack) => site.change((unit) => approveClient(unit, client_id));
 
 /** On a machine with no curl, the shell still splits the line, and its words are sent as curl would send them. */
 async function runCurl(page, env) {
@@ -158,11 +158,11 @@ test('a developer edits and deletes their own app, and nobody else can', async (
 test.serial('a user can have twenty apps, however many are sent at once', async (t) => {
   const { id } = await stack.user();
   const metadata = { redirect_uris: [REDIRECT_URI] };
-  await stack.change(async (edit) => {
-    for (let count = 0; count < 19; count++) await registerApp(edit, id, 'mobile', metadata);
+  await stack.change(async (unit) => {
+    for (let count = 0; count < 19; count++) await registerApp(unit, id, 'mobile', metadata);
   });
   const results = await Promise.allSettled(
-    [1, 2, 3].map(() => stack.change((edit) => registerApp(edit, id, 'mobile', metadata))),
+    [1, 2, 3].map(() => stack.change((unit) => registerApp(unit, id, 'mobile', metadata))),
   );
   t.deepEqual(results.map(({ reason }) => reason?.status ?? 201).sort(), [201, 409, 409]);
 });
@@ -171,7 +171,7 @@ test("a user's apps go with their account, and the apps' tokens stop", async (t)
   const [owner, someone] = await Promise.all([developer(), stack.user()]);
   const app = await owner.register('mobile');
   const tokens = await tokensFor(stack, someone, app);
-  await stack.change((edit) => deleteUser(edit, owner.user.id));
+  await stack.change((unit) => deleteUser(unit, owner.user.id));
   t.is(await findClient(stack.db, 'default', app.client_id), undefined);
   await eventually('the API refuses the token', async () => (await stack.api(tokens.access_token)).status === 401);
 });
@@ -184,7 +184,7 @@ test('the portal is off until a tenant turns it on, and can hold each app for ap
   const [app, other] = await Promise.all([register('mobile', { scope: 'openid' }), register('mobile')]);
   t.regex(textOf(app.page), /Waiting for approval/);
   await t.throwsAsync(tokensFor(acme, user, app, {}, browser));
-  await Promise.all([approve(app, acme), acme.change((edit) => rejectClient(edit, other.client_id))]);
+  await Promise.all([approve(app, acme), acme.change((unit) => rejectClient(unit, other.client_id))]);
   t.is((await tokensFor(acme, user, app, {}, browser)).scope, 'openid');
   t.regex(textOf(await open(other.path)), /An administrator has rejected this app/);
 

@@ -1,9 +1,9 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
-import { deleteUnusedClients } from '@grantwell/auth-server/clients/expiry';
-import { findClient } from '@grantwell/auth-server/clients/find';
-import { createInvitation } from '@grantwell/auth-server/clients/invitations';
 import { exportConfiguration } from '@grantwell/auth-server/configuration/export';
+import { deleteUnusedClients } from '@grantwell/auth-server/domain/clients/expiry';
+import { findClient } from '@grantwell/auth-server/domain/clients/find';
+import { createInitialAccessToken } from '@grantwell/auth-server/domain/clients/initial-access-tokens';
 import test from 'ava';
 import { decodeJwt, generateKeyPair, SignJWT } from 'jose';
 import { eventually } from '../harness/eventually.js';
@@ -36,7 +36,8 @@ test.after.always(() => stack?.close());
 
 const discovered = async (site) => (await request(`${site.issuer}/.well-known/oauth-authorization-server`)).body;
 const invite = async (site, terms) =>
-  (await site.change((edit) => createInvitation(edit, { uses: 1, expires_in: DAY, ...terms }))).initial_access_token;
+  (await site.change((unit) => createInitialAccessToken(unit, { uses: 1, expires_in: DAY, ...terms })))
+    .initial_access_token;
 
 test.serial('registration is closed until a tenant asks for tokens, and a token counts its uses', async (t) => {
   const [token, late, foreign] = await Promise.all([invite(acme, { uses: 2 }), invite(acme), invite(stack)]);
@@ -113,9 +114,15 @@ test.serial('many throwaway clients share one cap in the feed, and passing it si
 test('an MCP client with no scope or type and a scheme of its own registers, and signs in', async (t) => {
   const redirect_uri = 'cursor://anysphere.cursor-mcp/oauth/callback';
   const metadata = {
-    ...{ ...PUBLIC_APP, client_name: 'Editor', redirect_uris: [redirect_uri], response_types: ['code'] },
-    ...{ grant_types: [...PUBLIC_APP.grant_types, 'urn:ietf:params:oauth:grant-type:jwt-bearer'] },
-    ...{ client_uri: '', scope: null, logo_uri: 'nonsense', x_vendor: { deep: [1] } },
+    ...PUBLIC_APP,
+    client_name: 'Editor',
+    redirect_uris: [redirect_uri],
+    response_types: ['code'],
+    grant_types: [...PUBLIC_APP.grant_types, 'urn:ietf:params:oauth:grant-type:jwt-bearer'],
+    client_uri: '',
+    scope: null,
+    logo_uri: 'nonsense',
+    x_vendor: { deep: [1] },
   };
   const { status, headers, body: app } = await register(stack, metadata, { headers: { Origin: 'https://mcp.test' } });
   t.is(status, 201);
@@ -132,9 +139,16 @@ test('an MCP client with no scope or type and a scheme of its own registers, and
 
 test('a client cannot give itself a privilege, an id or a secret, and export leaves it out', async (t) => {
   const app = await registered(stack, {
-    ...{ client_id: 'mobile', client_secret: random(), first_party: true, roles: ['internal'], claims: { a: 1 } },
-    ...{ token_response_claims: ['roles'], introspection_audiences: [stack.audience], source: 'operator' },
-    ...{ grant_types: ['authorization_code', 'password'], scope: `grantwell:admin ${SCOPES.join(' ')}` },
+    client_id: 'mobile',
+    client_secret: random(),
+    first_party: true,
+    roles: ['internal'],
+    claims: { a: 1 },
+    token_response_claims: ['roles'],
+    introspection_audiences: [stack.audience],
+    source: 'operator',
+    grant_types: ['authorization_code', 'password'],
+    scope: `grantwell:admin ${SCOPES.join(' ')}`,
   });
   const { settings, source, secretHash } = await findClient(stack.db, 'default', app.client_id);
   t.like(settings, { first_party: false, scope: 'orders:read', grant_types: ['authorization_code'] });
@@ -252,8 +266,11 @@ test('bad metadata gets the error that RFC 7591 names', async (t) => {
     await t.throwsAsync(registered(stack, { redirect_uris }), { message: /^400 invalid_redirect_uri/ });
   }
   const faults = [
-    ...[{ grant_types: ['password', 'refresh_token'] }, { response_types: ['token'] }, { scope: ['openid'] }],
-    ...[{ token_endpoint_auth_method: 'client_secret_jwt' }, { client_name: 'a\u0000' }],
+    { grant_types: ['password', 'refresh_token'] },
+    { response_types: ['token'] },
+    { scope: ['openid'] },
+    { token_endpoint_auth_method: 'client_secret_jwt' },
+    { client_name: 'a\u0000' },
     { redirect_uris: many.slice(1).map((uri) => uri.padEnd(2000, 'x')) },
   ];
   for (const fault of faults)

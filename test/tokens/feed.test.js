@@ -1,6 +1,6 @@
-import { revokeUser } from '@grantwell/auth-server/accounts/edit';
-import { setClientDisabled } from '@grantwell/auth-server/clients/edit';
-import { revokeAll } from '@grantwell/auth-server/tenants/edit';
+import { setClientDisabled } from '@grantwell/auth-server/domain/clients/edit';
+import { revokeAll } from '@grantwell/auth-server/domain/tenants/edit';
+import { revokeUser } from '@grantwell/auth-server/domain/users/edit';
 import test from 'ava';
 import { createLocalJWKSet, decodeJwt, jwtVerify } from 'jose';
 import { eventually } from '../harness/eventually.js';
@@ -98,8 +98,8 @@ test.serial('a cursor that is no cursor is a 400', async (t) => {
 test.serial('a revocation that commits after a later one is not skipped', async (t) => {
   const slow = await stack.user();
   const { access_token: token } = await granted(stack.signIn(slow));
-  await stack.change(async (edit) => {
-    await revokeUser(edit, slow.id);
+  await stack.change(async (unit) => {
+    await revokeUser(unit, slow.id);
     await apiCaughtUp(stack);
     t.is(outcome(await stack.api(token)), 'ok');
   });
@@ -110,7 +110,7 @@ test.serial('a revocation that commits after a later one is not skipped', async 
 test.serial('a client or a whole tenant is one entry, however many grants it has', async (t) => {
   const app = await addApp(acme);
   for (const client of [app, {}]) await copyGrant((await granted(acme.signIn(user, client))).access_token, 1000);
-  t.is(await growthOfFeed(() => acme.change((edit) => setClientDisabled(edit, app.client_id, true))), 1);
+  t.is(await growthOfFeed(() => acme.change((unit) => setClientDisabled(unit, app.client_id, true))), 1);
   t.is(await growthOfFeed(() => acme.change(revokeAll)), 1);
 });
 
@@ -145,7 +145,7 @@ test.serial('a user with more grants than the cap is one entry too', async (t) =
   const [app, busy] = await Promise.all([addApp(acme), acme.user()]);
   const { access_token: token } = await granted(acme.signIn(busy, app));
   await copyGrant(token, 1000);
-  t.is(await growthOfFeed(() => acme.change((edit) => revokeUser(edit, busy.id))), 1);
+  t.is(await growthOfFeed(() => acme.change((unit) => revokeUser(unit, busy.id))), 1);
   t.deepEqual(await verdicts(acme, token, app), REVOKED);
 });
 
@@ -162,7 +162,7 @@ test.serial(
   async (t) => {
     const { access_token: token } = await granted(stack.signIn(await stack.user()));
     await copyGrant(token, 600);
-    await stack.change((edit) => revokeUser(edit, decodeJwt(token).sub));
+    await stack.change((unit) => revokeUser(unit, decodeJwt(token).sub));
     await apiCaughtUp(stack);
     // An open transaction in any database of this Postgres holds the cursor back.
     const [{ last }] = await stack.db.query('SELECT max(txid)::text AS last FROM grantwell.change_log');

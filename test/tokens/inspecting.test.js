@@ -1,4 +1,4 @@
-import { explainToken } from '@grantwell/auth-server/tokens/explain';
+import { explainToken } from '@grantwell/auth-server/domain/tokens/explain';
 import test from 'ava';
 import { decodeJwt, decodeProtectedHeader, generateKeyPair, SignJWT } from 'jose';
 import { random } from '../harness/site.js';

@@ -1,7 +1,7 @@
-import { loadKeySet } from '@grantwell/auth-server/keys/key-set';
-import { listKeys, revokeKey, rotateKeys } from '@grantwell/auth-server/keys/rotate';
-import { advanceDueKeys } from '@grantwell/auth-server/keys/schedule';
-import { explainToken } from '@grantwell/auth-server/tokens/explain';
+import { loadKeySet } from '@grantwell/auth-server/domain/keys/key-set';
+import { listKeys, revokeKey, rotateKeys } from '@grantwell/auth-server/domain/keys/rotate';
+import { advanceDueKeys } from '@grantwell/auth-server/domain/keys/schedule';
+import { explainToken } from '@grantwell/auth-server/domain/tokens/explain';
 import test from 'ava';
 import { createLocalJWKSet, decodeProtectedHeader, jwtVerify } from 'jose';
 import { eventually } from '../harness/eventually.js';
@@ -23,7 +23,7 @@ const signer = async () => kidOf((await granted(stack.serviceToken())).access_to
 const jwks = async () => (await request(`${stack.issuer}/jwks`)).body;
 const published = async () => (await jwks()).keys.map(({ kid }) => kid);
 const keyIn = async (state) => (await stack.change(listKeys)).find((key) => key.state === state && key.alg === 'ES256');
-const rotate = (atOnce) => stack.change((edit) => rotateKeys(edit, atOnce));
+const rotate = (atOnce) => stack.change((unit) => rotateKeys(unit, atOnce));
 
 /** Runs the schedule as two nodes would, without waiting for the server's own turn. */
 async function passTime(seconds) {
@@ -140,7 +140,7 @@ test.serial("revoking the key that signs the feed kills its tokens alone, and th
   const leaked = await signIn();
   const kid = kidOf(leaked.access_token);
   t.deepEqual(await verdicts(stack, leaked.access_token), LIVE);
-  await stack.change((edit) => revokeKey(edit, kid));
+  await stack.change((unit) => revokeKey(unit, kid));
   await apiCaughtUp(stack);
   t.deepEqual(await verdicts(stack, leaked.access_token), REVOKED);
   t.false((await published()).includes(kid));
@@ -153,10 +153,10 @@ test.serial('revoking a next key replaces it and leaves the signer, and an unkno
   const [signing, { kid }] = [await signer(), await keyIn('next')];
   const acme = await stack.addTenant();
   await t.throwsAsync(
-    acme.change((edit) => revokeKey(edit, kid)),
+    acme.change((unit) => revokeKey(unit, kid)),
     { message: /has no key/ },
   );
-  await stack.change((edit) => revokeKey(edit, kid));
+  await stack.change((unit) => revokeKey(unit, kid));
   t.false((await published()).includes(kid));
   t.true((await published()).includes((await keyIn('next')).kid));
   t.is(await signer(), signing);

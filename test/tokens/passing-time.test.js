@@ -1,5 +1,5 @@
-import { deleteExpired } from '@grantwell/auth-server/storage/housekeeping';
-import { explainToken } from '@grantwell/auth-server/tokens/explain';
+import { deleteExpired } from '@grantwell/auth-server/domain/housekeeping';
+import { explainToken } from '@grantwell/auth-server/domain/tokens/explain';
 import test from 'ava';
 import { moveClock, stopClock } from '../harness/clock.js';
 import { startStack } from '../harness/stack.js';

@@ -1,6 +1,6 @@
-import { revokeUser, updateUser } from '@grantwell/auth-server/accounts/edit';
-import { setClientDisabled } from '@grantwell/auth-server/clients/edit';
-import { deleteExpired } from '@grantwell/auth-server/storage/housekeeping';
+import { setClientDisabled } from '@grantwell/auth-server/domain/clients/edit';
+import { deleteExpired } from '@grantwell/auth-server/domain/housekeeping';
+import { revokeUser, updateUser } from '@grantwell/auth-server/domain/users/edit';
 import test from 'ava';
 import fc from 'fast-check';
 import { stopClock } from '../harness/clock.js';
@@ -68,8 +68,8 @@ function createRun({ user, app }, seen) {
   }
 
   async function setDisabled(who, disabled) {
-    await stack.change((edit) =>
-      who === 'user' ? updateUser(edit, user.id, { disabled }) : setClientDisabled(edit, app.client_id, disabled),
+    await stack.change((unit) =>
+      who === 'user' ? updateUser(unit, user.id, { disabled }) : setClientDisabled(unit, app.client_id, disabled),
     );
     model.setDisabled(who, disabled);
   }
@@ -100,7 +100,7 @@ function createRun({ user, app }, seen) {
       model.revokeAccessToken(model.accessTokens[back(accessTokens, count)]);
     },
     async revokeUser() {
-      await stack.change((edit) => revokeUser(edit, user.id));
+      await stack.change((unit) => revokeUser(unit, user.id));
       model.revokeUser();
     },
     async disableForATime(who, meanwhile) {

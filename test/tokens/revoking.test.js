@@ -1,6 +1,6 @@
-import { updateUser } from '@grantwell/auth-server/accounts/edit';
-import { setClientDisabled } from '@grantwell/auth-server/clients/edit';
-import { explainToken } from '@grantwell/auth-server/tokens/explain';
+import { setClientDisabled } from '@grantwell/auth-server/domain/clients/edit';
+import { explainToken } from '@grantwell/auth-server/domain/tokens/explain';
+import { updateUser } from '@grantwell/auth-server/domain/users/edit';
 import test from 'ava';
 import { decodeJwt } from 'jose';
 import { stopClock } from '../harness/clock.js';
@@ -87,7 +87,7 @@ for (const [name, cause] of Object.entries(CAUSES)) {
 
 test('a role that came with a refresh can be taken too, and tokens that never had it live on', async (t) => {
   const user = await stack.user({ roles: ['order-manager'] });
-  const setRoles = (...roles) => stack.change((edit) => updateUser(edit, user.id, { roles }));
+  const setRoles = (...roles) => stack.change((unit) => updateUser(unit, user.id, { roles }));
   const [idle, first] = [await granted(stack.signIn(user)), await granted(stack.signIn(user))];
   await setRoles('order-manager', 'internal');
   const promoted = await granted(stack.refresh(first.refresh_token));
@@ -114,7 +114,7 @@ test("a service's own tokens die with its role, its users' do not, and all die w
   await stack.apply({ clients: [{ ...client, roles: [] }] });
   tokens.push(await ownToken());
   t.deepEqual(await atApi(), [REVOKED.api, 'ok', 'ok']);
-  await stack.change((edit) => setClientDisabled(edit, client.client_id, true));
+  await stack.change((unit) => setClientDisabled(unit, client.client_id, true));
   t.deepEqual(await atApi(), Array(3).fill(REVOKED.api));
 });
 

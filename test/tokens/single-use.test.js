@@ -1,6 +1,6 @@
-import { updateUser } from '@grantwell/auth-server/accounts/edit';
-import { findGrant } from '@grantwell/auth-server/tokens/find-grant';
-import { parseRefreshToken } from '@grantwell/auth-server/tokens/refresh-token';
+import { findGrant } from '@grantwell/auth-server/domain/grants/find-grant';
+import { parseRefreshToken } from '@grantwell/auth-server/domain/grants/refresh-token';
+import { updateUser } from '@grantwell/auth-server/domain/users/edit';
 import test from 'ava';
 import { decodeJwt } from 'jose';
 import { eventually } from '../harness/eventually.js';
@@ -138,7 +138,7 @@ test('each refresh reads the user and the client as they are now, and keeps the 
   ]);
   const first = await signIn(own, holder);
   const changes = { roles: ['internal'], claims: { desk: 7 }, email: 'moved@example.com' };
-  await stack.change((edit) => updateUser(edit, holder.id, changes));
+  await stack.change((unit) => updateUser(unit, holder.id, changes));
   await stack.apply({ clients: [{ ...own, scope: 'openid email orders:read inventory:read' }] });
   const second = await refreshed(first, own);
   const { auth_time } = decodeJwt(first.access_token);
@@ -155,8 +155,8 @@ test.serial('a refresh that is overtaken by the loss of a role does not hand tha
   const holder = await stack.user({ roles: ['internal'] });
   const tokens = await signIn(app, holder);
   let pending;
-  await stack.change(async (edit) => {
-    await updateUser(edit, holder.id, { roles: [] });
+  await stack.change(async (unit) => {
+    await updateUser(unit, holder.id, { roles: [] });
     pending = refreshed(tokens);
     await waitingForLocks(1);
   });

@@ -1,5 +1,5 @@
-import { deleteUser, revokeUser } from '@grantwell/auth-server/accounts/edit';
-import { findUserByName } from '@grantwell/auth-server/accounts/find';
+import { deleteUser, revokeUser } from '@grantwell/auth-server/domain/users/edit';
+import { findUserByName } from '@grantwell/auth-server/domain/users/find';
 import test from 'ava';
 import { factorApi, totp } from '../codes/codes.js';
 import { axeViolations, launchBrowser } from '../harness/browser.js';
@@ -92,7 +92,7 @@ test('a link is not made if its owner was signed out meanwhile, nor for whoever 
   const one = await signedIn(owner);
   const leave = async () => one.leave(await one.linkPage(), { button: 'Link Other' });
   const answers = [await leave(), await leave()];
-  await site.change((edit) => revokeUser(edit, owner.id));
+  await site.change((unit) => revokeUser(unit, owner.id));
   t.is((await one.here.open(answers[0])).status, 400);
   await one.here.authorize('/signin', next);
   t.is((await one.here.open(answers[1])).status, 400);
@@ -105,7 +105,7 @@ test("an identity that is one account's cannot be linked to another, until that 
   await (await signedIn(first, person)).link();
   const rival = await signedIn(second, person);
   t.regex(textOf(await rival.link()), /Other was not linked .* linked already/);
-  await site.change((edit) => deleteUser(edit, first.id));
+  await site.change((unit) => deleteUser(unit, first.id));
   t.regex(textOf(await rival.link()), /The account is linked/);
 });
 

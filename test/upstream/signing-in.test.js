@@ -1,5 +1,5 @@
-import { updateUser } from '@grantwell/auth-server/accounts/edit';
-import { findUserByName } from '@grantwell/auth-server/accounts/find';
+import { updateUser } from '@grantwell/auth-server/domain/users/edit';
+import { findUserByName } from '@grantwell/auth-server/domain/users/find';
 import ava from 'ava';
 import { decodeJwt } from 'jose';
 import { recoveryCodesIn, secretOn, totp } from '../codes/codes.js';
@@ -12,7 +12,9 @@ const site = await startStack({ api: false });
 const [corp, other] = await Promise.all([startProvider(site, 'corp', 'Corp'), startProvider(site, 'other', 'Other')]);
 const configure = (changes, tenant) =>
   site.apply({
-    ...{ sign_in: ['password', 'upstream'], sign_up: true, default_roles: ['internal'] },
+    sign_in: ['password', 'upstream'],
+    sign_up: true,
+    default_roles: ['internal'],
     upstreams: [{ ...corp.entry, ...changes }, other.entry],
     ...tenant,
   });
@@ -54,7 +56,7 @@ test("the first sign-in makes an account with the default roles alone, and the n
   const first = traveller(person);
   const { page, claims } = await appRequest(first);
   const token = await claims(await first.go(page));
-  t.like(await userOf(person), { id: token.sub, name: 'Carol', emailVerified: true, passwordHash: null });
+  t.like(await userOf(person), { id: token.sub, name: 'Carol', email_verified: true, passwordHash: null });
   t.deepEqual([token.roles, token.amr], [['internal'], ['fed']]);
   const { email } = person;
   person.email = 'moved@corp.example';
@@ -243,7 +245,7 @@ test('a disabled user stays out, and a required second factor is still asked for
   const person = corp.person();
   await traveller(person).go();
   const { id } = await userOf(person);
-  await site.change((edit) => updateUser(edit, id, { disabled: true }));
+  await site.change((unit) => updateUser(unit, id, { disabled: true }));
   refused(t, await traveller(person).go(), 403, /disabled/);
   await configure({}, { second_factor: 'required' });
   const one = traveller();

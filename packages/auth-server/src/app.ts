@@ -8,21 +8,29 @@ import type { Log } from '@grantwell/shared/logging';
 import { measure } from '@grantwell/shared/metrics/figures';
 import type { AuthSettings } from '@grantwell/shared/settings';
 import Koa from 'koa';
-import { answerErrors } from './answer-errors.ts';
-import type { Catalog } from './changes/catalog.ts';
-import type { Follower } from './changes/follow.ts';
-import { admitWith, describeAccess } from './json-api/access.ts';
-import { serveOwin } from './legacy/owin/serve.ts';
-import { countWaitingMail } from './mail/backlog.ts';
-import { cors } from './oauth/cors.ts';
-import { countTokens } from './oauth/count-tokens.ts';
-import { protocolPaths } from './oauth/openapi.ts';
-import { pageAssets, pageDefaults } from './pages/layout.ts';
-import type { Feed } from './revocation/feed.ts';
+import { serveOwin } from './compat/owin/serve.ts';
+import type { Catalog } from './domain/catalog.ts';
+import { DEFAULT_TENANT } from './domain/tenants/settings.ts';
+import { answerErrors } from './http/answer-errors.ts';
+import { resolveHost } from './http/context/resolve-host.ts';
+import { resolveTenant } from './http/context/resolve-tenant.ts';
+import { pageAssets, pageDefaults } from './http/pages/layout.ts';
+import type { Follower } from './platform/changes/follow.ts';
+import { countWaiting } from './platform/jobs/queue.ts';
+import type { Store } from './platform/storage/store.ts';
+import { cors } from './protocol/callers/cors.ts';
+import { countTokens } from './protocol/oauth/count-tokens.ts';
+import type { Feed } from './protocol/oauth/feed.ts';
+import { protocolPaths } from './protocol/oauth/openapi.ts';
 import { createRoutes } from './routes.ts';
-import type { Store } from './storage/store.ts';
-import { placeRequest } from './tenants/place.ts';
-import { resolveTenant } from './tenants/resolve.ts';
+import { admitWith, describeAccess } from './web/api/access.ts';
+
+/** Its key signs the feed that every guard follows, so a node that cannot load it should get no traffic. */
+async function loadDefaultTenant(follower: Follower, catalog: Catalog): Promise<void> {
+  await follower.fresh();
+  if (!(await catalog.tenant(DEFAULT_TENANT))) throw new Error('the default tenant is not in the database');
+  await catalog.keys(DEFAULT_TENANT);
+}
 
 /** A request's way through the server, from top to bottom. */
 export function createApp(
@@ -39,7 +47,7 @@ export function createApp(
     describeAccess,
     extraPaths: protocolPaths,
   });
-  measure('gauge', 'grantwell_mail_waiting', 'Mail that has yet to be sent.', () => countWaitingMail(store.db));
+  measure('gauge', 'grantwell_mail_waiting', 'Mail that has yet to be sent.', () => countWaiting(store.db, 'mail'));
 
   // The keys sign the provider's cookies, which tie a sign-in in progress to its browser.
   const app = new Koa({ keys: [store.vault.hash('cookies', '').toString('base64')] });
@@ -49,8 +57,8 @@ export function createApp(
   app.use(cors(catalog));
   app.use(answerErrors);
   app.use(takeTurns());
-  app.use(placeRequest(settings, follower, catalog));
-  app.use(health({ database: () => follower.fresh() }));
+  app.use(resolveHost(settings, follower, catalog));
+  app.use(health({ database: () => follower.fresh(), 'default tenant': () => loadDefaultTenant(follower, catalog) }));
   app.use(serveDocs(document));
   app.use(pageAssets);
   app.use(resolveTenant(follower, catalog));

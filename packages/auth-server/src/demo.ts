@@ -1,24 +1,23 @@
 import { lock } from '@grantwell/shared/database';
 import type { AuthSettings } from '@grantwell/shared/settings';
-import { addUser } from './accounts/edit.ts';
-import { findUserByName } from './accounts/find.ts';
-import { verifyPassword } from './accounts/hashing.ts';
-import { SYSTEM } from './audit/record.ts';
-import { type ClientChanges, saveClient } from './clients/edit.ts';
-import { findClient } from './clients/find.ts';
-import { isClientSecret } from './clients/secrets.ts';
-import { scopesOf } from './clients/settings.ts';
-import { type Edit, edit } from './storage/edit.ts';
-import { records } from './storage/records.ts';
-import { openStore, type Store } from './storage/store.ts';
-import type { Vault } from './storage/vault.ts';
-import { USER_SCOPES } from './tenants/api-settings.ts';
-import { moveApi, saveApi } from './tenants/apis.ts';
-import { requireTenant } from './tenants/find.ts';
-import { addRoles } from './tenants/roles.ts';
-import { DEFAULT_TENANT } from './tenants/settings.ts';
-import { DAY } from './time.ts';
-import { knownScopes } from './tokens/access.ts';
+import { type ClientChanges, saveClient } from './domain/clients/edit.ts';
+import { findClient } from './domain/clients/find.ts';
+import { isClientSecret } from './domain/clients/secrets.ts';
+import { scopesOf } from './domain/fields/schemas.ts';
+import { verifyPassword } from './domain/passwords/hashing.ts';
+import { USER_SCOPES } from './domain/tenants/api-settings.ts';
+import { moveApi, saveApi } from './domain/tenants/apis.ts';
+import { requireTenant } from './domain/tenants/find.ts';
+import { addRoles } from './domain/tenants/roles.ts';
+import { knownScopes } from './domain/tenants/scopes.ts';
+import { DEFAULT_TENANT } from './domain/tenants/settings.ts';
+import { transact, type UnitOfWork } from './domain/tenants/unit-of-work.ts';
+import { addUser } from './domain/users/edit.ts';
+import { findUserByName } from './domain/users/find.ts';
+import { records } from './platform/storage/records.ts';
+import { openStore, type Store, SYSTEM } from './platform/storage/store.ts';
+import type { Vault } from './platform/storage/vault.ts';
+import { DAY } from './platform/time/clock.ts';
 
 /** A credential is undefined once it no longer works. A user who has been deleted is left out. */
 export interface Demo {
@@ -77,12 +76,12 @@ function sampleClients(vault: Vault, apiUrl: string): ClientChanges[] {
   ];
 }
 
-async function reread(change: Edit): Promise<Edit> {
-  return { ...change, tenant: await requireTenant(change.tx, change.tenant.issuer, DEFAULT_TENANT) };
+async function reread(unit: UnitOfWork): Promise<UnitOfWork> {
+  return { ...unit, tenant: await requireTenant(unit.tx, unit.tenant.issuer, DEFAULT_TENANT) };
 }
 
 /** Whatever has one of the sample's names already belongs to someone, and is not overwritten. */
-async function addSamples(first: Edit, apiUrl: string): Promise<void> {
+async function addSamples(first: UnitOfWork, apiUrl: string): Promise<void> {
   const { tx, vault, tenant } = first;
   const api = tenant.apis.find(({ id }) => id === apiUrl);
   await saveApi(first, {
@@ -92,24 +91,24 @@ async function addSamples(first: Edit, apiUrl: string): Promise<void> {
     scope_descriptions: { ...SCOPE_DESCRIPTIONS, ...api?.scope_descriptions },
     third_party_scopes: api?.third_party_scopes ?? ['orders:read'],
   });
-  const change = await reread(first);
-  await addRoles(change, ROLES);
+  const unit = await reread(first);
+  await addRoles(unit, ROLES);
   for (const client of sampleClients(vault, apiUrl)) {
-    if (!(await findClient(tx, tenant.id, client.client_id))) await saveClient(change, client);
+    if (!(await findClient(tx, tenant.id, client.client_id))) await saveClient(unit, client);
   }
   for (const user of USERS) {
     const holder =
       (await findUserByName(tx, tenant.id, user.username)) ?? (await findUserByName(tx, tenant.id, user.email));
-    if (!holder) await addUser(change, { ...user, email_verified: true, password: passwordOf(vault, user.username) });
+    if (!holder) await addUser(unit, { ...user, email_verified: true, password: passwordOf(vault, user.username) });
   }
 }
 
-async function moveSamples(change: Edit, from: string, to: string): Promise<void> {
-  await moveApi(change, from, to);
-  const app = await findClient(change.tx, change.tenant.id, APP);
+async function moveSamples(unit: UnitOfWork, from: string, to: string): Promise<void> {
+  await moveApi(unit, from, to);
+  const app = await findClient(unit.tx, unit.tenant.id, APP);
   if (!app) return;
   const moved = (uris: string[]): string[] => uris.map((uri) => (uri === appUrl(from) ? appUrl(to) : uri));
-  const current = await reread(change);
+  const current = await reread(unit);
   // A scope that the API has dropped since would have the client refused, and the start with it.
   const known = knownScopes(current.tenant);
   const scopes = scopesOf(app.settings.scope).filter((scope) => known.includes(scope));
@@ -143,13 +142,13 @@ async function describeSamples({ db, vault }: Store): Promise<Demo> {
 export async function seedDemo(settings: AuthSettings): Promise<Demo> {
   const store = await openStore(settings, { timeoutMs: 0, connections: 2 });
   try {
-    await edit(store, DEFAULT_TENANT, SYSTEM, async (change) => {
-      await lock(change.tx, 'demo');
-      const memory = records<string>(change.tx, store.vault, DEFAULT_TENANT, 'demo');
+    await transact(store, DEFAULT_TENANT, SYSTEM, async (unit) => {
+      await lock(unit.tx, 'demo');
+      const memory = records<string>(unit.tx, store.vault, DEFAULT_TENANT, 'demo');
       const seededFor = (await memory.find('api'))?.value;
       if (seededFor === settings.apiUrl) return;
-      if (seededFor === undefined) await addSamples(await reread(change), settings.apiUrl);
-      else await moveSamples(change, seededFor, settings.apiUrl);
+      if (seededFor === undefined) await addSamples(await reread(unit), settings.apiUrl);
+      else await moveSamples(unit, seededFor, settings.apiUrl);
       await memory.put('api', settings.apiUrl, FOR_GOOD);
     });
     return await describeSamples(store);

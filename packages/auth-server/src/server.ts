@@ -4,21 +4,23 @@ import type { Log } from '@grantwell/shared/logging';
 import { repeat } from '@grantwell/shared/repeat';
 import type { AuthSettings } from '@grantwell/shared/settings';
 import { createApp } from './app.ts';
-import { createCatalog } from './changes/catalog.ts';
-import { followChanges, POLL_MS } from './changes/follow.ts';
-import { deleteUnusedClients } from './clients/expiry.ts';
-import { loadKeySet } from './keys/key-set.ts';
-import { advanceDueKeys } from './keys/schedule.ts';
-import { endLockOuts } from './legacy/import/lock-outs.ts';
-import { deliverLogouts } from './logout/deliver.ts';
-import { sweepRevokedTenants } from './logout/queue.ts';
-import { deliverMail } from './mail/deliver.ts';
-import { transportFor } from './mail/transport.ts';
-import { createFeed } from './revocation/feed.ts';
-import { deleteExpired } from './storage/housekeeping.ts';
-import { openStore } from './storage/store.ts';
-import { TICK_MS, tick } from './storage/uptime.ts';
-import { DEFAULT_TENANT } from './tenants/settings.ts';
+import { createCatalog } from './domain/catalog.ts';
+import { deleteUnusedClients } from './domain/clients/expiry.ts';
+import { deleteExpired } from './domain/housekeeping.ts';
+import { loadKeySet } from './domain/keys/key-set.ts';
+import { advanceDueKeys } from './domain/keys/schedule.ts';
+import { drainOldQueues } from './domain/old-queues.ts';
+import { sweepRevokedTenants } from './domain/revocation/logouts.ts';
+import { DEFAULT_TENANT } from './domain/tenants/settings.ts';
+import { endLockOuts } from './domain/users/lock-outs.ts';
+import { followChanges, POLL_MS } from './platform/changes/follow.ts';
+import { type JobHandler, runDueJobs } from './platform/jobs/worker.ts';
+import { mailHandler } from './platform/mail/deliver.ts';
+import { transportFor } from './platform/mail/transport.ts';
+import { openStore } from './platform/storage/store.ts';
+import { TICK_MS, tick } from './platform/time/uptime.ts';
+import { logoutHandler } from './protocol/logout/deliver.ts';
+import { createFeed } from './protocol/oauth/feed.ts';
 
 /** Migrates, starts the background work, and listens. */
 export async function startAuthServer(settings: AuthSettings, log: Log): Promise<RunningServer> {
@@ -31,6 +33,8 @@ export async function startAuthServer(settings: AuthSettings, log: Log): Promise
     catalog.forget(batch);
     feed.learn(batch);
   });
+  const work = <Payload>(name: string, pauseMs: number, handler: JobHandler<Payload>) =>
+    repeat(name, pauseMs, log, (stopping) => runDueJobs(store, log, handler, stopping));
   const background = [
     repeat('Reading the change log', POLL_MS, log, () => follower.poll()),
     repeat('The uptime clock', TICK_MS, log, () => tick(pulse)),
@@ -38,15 +42,12 @@ export async function startAuthServer(settings: AuthSettings, log: Log): Promise
     repeat('Housekeeping', 20_000, log, (stopping) => deleteExpired(store.db, stopping)),
     repeat('Ending lock-outs', 20_000, log, () => endLockOuts(store)),
     repeat('Deleting unused clients', 60_000, log, (stopping) => deleteUnusedClients(store, stopping)),
-    repeat('Back-channel logout', 500, log, async (stopping) => {
-      // A revoked key must not sign.
-      await follower.fresh();
-      await sweepRevokedTenants(store.db, stopping);
-      await deliverLogouts({ store, catalog, log }, stopping);
-    }),
+    repeat('Sweeping revoked tenants', 500, log, (stopping) => sweepRevokedTenants(store, stopping)),
+    repeat('Draining the queues of 0.1.0', 1000, log, () => drainOldQueues(store)),
+    work('Back-channel logout', 500, logoutHandler(store, catalog, follower, log)),
   ];
   const send = transportFor(settings);
-  if (send) background.push(repeat('Mail', 250, log, (stopping) => deliverMail(store, send, log, stopping)));
+  if (send) background.push(work('Mail', 250, mailHandler(send, log)));
   else
     log.warn(
       'GRANTWELL_SMTP_URL is not set, so these are off: sign-up, password reset, verifying or changing an email address, and emailed passcodes',

@@ -1,6 +1,6 @@
 import type { IncomingHttpHeaders } from 'node:http';
+import { allowOrigins } from '@grantwell/shared/http/cors';
 import type { Context, Middleware } from 'koa';
-import { allowOrigins } from '../../shared/src/http/cors.ts';
 
 const EXPOSE = 'access-control-expose-headers';
 

@@ -4,9 +4,7 @@ import { inventoryRoutes } from './inventory/routes.ts';
 import { orderRoutes } from './orders/routes.ts';
 import { type ApiRoute, route } from './tenants/access.ts';
 
-const status = route({
-  method: 'GET',
-  path: '/api/status',
+const status = route('GET', '/api/status', {
   tag: 'General',
   summary: 'See that the API answers',
   access: 'anyone',
@@ -14,9 +12,7 @@ const status = route({
   handle: () => ({ status: 'ok' as const }),
 });
 
-const me = route({
-  method: 'GET',
-  path: '/api/me',
+const me = route('GET', '/api/me', {
   tag: 'General',
   summary: 'Describe the caller',
   description: 'Comes from the token alone, with no database.',

@@ -1,4 +1,5 @@
 import { type Database, openDatabase } from '@grantwell/shared/database';
+import { allowOrigins } from '@grantwell/shared/http/cors';
 import { health } from '@grantwell/shared/http/health';
 import { listen, type RunningServer } from '@grantwell/shared/http/listen';
 import { underPublicPath } from '@grantwell/shared/http/public-path';
@@ -14,7 +15,6 @@ import { repeat } from '@grantwell/shared/repeat';
 import type { ApiSettings } from '@grantwell/shared/settings';
 import Koa from 'koa';
 import { apiSchema } from '../../../migrations/api/index.ts';
-import { allowOrigins } from '../../shared/src/http/cors.ts';
 import { seedSampleStock } from './demo/sample-stock.ts';
 import { serveDemo } from './demo/serve-demo.ts';
 import { describeResource, serveResourceMetadata } from './resource-metadata.ts';

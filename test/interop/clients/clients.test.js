@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { updateUser } from '@grantwell/auth-server/accounts/edit';
+import { updateUser } from '@grantwell/auth-server/domain/users/edit';
 import test from 'ava';
 import express from 'express';
 import { startInstallation } from '../../docs/installation.js';
@@ -32,7 +32,7 @@ const isSignedIn = async (browser) => !(await browser.open('/account')).body.inc
 /** Revokes the user's access tokens and leaves them signed in. Only a refresh can then show the roles gone. */
 async function takeRoles(user) {
   const { access_token } = (await stack.signIn(user, { client_id: 'demo-mobile' })).body;
-  await stack.change((edit) => updateUser(edit, user.id, { roles: [] }));
+  await stack.change((unit) => updateUser(unit, user.id, { roles: [] }));
   await isRefused(access_token);
 }
 
@@ -195,7 +195,10 @@ test('the Postman collection passes on the demo as it is, and again with its own
   const demo = { issuer: stack.issuer, api: stack.audience, password: users[0].password, secret: service.secret };
   async function newman(values) {
     const { status, stdout, stderr } = await spawnProgram(process.execPath, [
-      ...[join(modules, 'newman/bin/newman.js'), 'run', join(folder, 'grantwell.json'), '--bail'],
+      join(modules, 'newman/bin/newman.js'),
+      'run',
+      join(folder, 'grantwell.json'),
+      '--bail',
       ...Object.entries(values).flatMap(([name, value]) => ['--env-var', `${name}=${value}`]),
     ]).exited;
     t.is(status, 0, stdout + stderr);

@@ -27,7 +27,11 @@ export async function bundle(folder, file, platform) {
   const outfile = join(folder, `bundled-${file}`);
   const nodeRequire = "import { createRequire } from 'node:module'; const require = createRequire(import.meta.url);";
   await build({
-    ...{ entryPoints: [join(folder, file)], outfile, platform, bundle: true, format: 'esm' },
+    entryPoints: [join(folder, file)],
+    outfile,
+    platform,
+    bundle: true,
+    format: 'esm',
     nodePaths: [join(ROOT, 'node_modules')],
     banner: { js: platform === 'node' ? nodeRequire : '' },
   });
@@ -51,11 +55,19 @@ export function startApache(t, origin, block, env) {
   const folder = scratchFolder();
   const lines = [
     ...MODULES.map((name) => `LoadModule ${name}_module /usr/lib/apache2/modules/mod_${name}.so`),
-    ...[`Listen 127.0.0.1:${new URL(origin).port}`, 'ServerName localhost', 'PidFile pid', 'ErrorLog "|/bin/cat"'],
-    ...['User nobody', 'Group nogroup', 'StartServers 1', readFileSync(block, 'utf8')],
+    `Listen 127.0.0.1:${new URL(origin).port}`,
+    'ServerName localhost',
+    'PidFile pid',
+    'ErrorLog "|/bin/cat"',
+    'User nobody',
+    'Group nogroup',
+    'StartServers 1',
+    readFileSync(block, 'utf8'),
     'OIDCRefreshAccessTokenBeforeExpiry 3600',
     // Node's fetch marks its requests as a script's, which Apache would refuse and not redirect.
-    ...['<Location />', 'OIDCUnAuthAction auth true', '</Location>'],
+    '<Location />',
+    'OIDCUnAuthAction auth true',
+    '</Location>',
   ];
   writeFileSync(join(folder, 'httpd.conf'), lines.join('\n'));
   return startSite(t, origin, '/usr/sbin/apache2', ['-d', folder, '-f', 'httpd.conf', '-DFOREGROUND'], env);

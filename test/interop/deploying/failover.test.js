@@ -1,4 +1,4 @@
-import { followChanges } from '@grantwell/auth-server/changes/follow';
+import { followChanges } from '@grantwell/auth-server/platform/changes/follow';
 import ava from 'ava';
 import { createCluster } from '../../harness/cluster.js';
 import { sql } from '../../harness/database.js';

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setDefaultCACertificates } from 'node:tls';
 import { parseEnv } from 'node:util';
-import { openStore } from '@grantwell/auth-server/storage/store';
+import { openStore } from '@grantwell/auth-server/platform/storage/store';
 import { parseSettings } from '@grantwell/shared/settings';
 import test from 'ava';
 import * as client from 'openid-client';

@@ -1,8 +1,8 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { hashPassword } from '@grantwell/auth-server/accounts/hashing';
+import { hashPassword } from '@grantwell/auth-server/domain/passwords/hashing';
 import { openDatabase } from '@grantwell/shared/database';
-import { OFTEN } from '@grantwell/shared/prepared';
+import { PREPARED } from '@grantwell/shared/prepared';
 import ava from 'ava';
 import pg from 'pg';
 import { createCluster } from '../../harness/cluster.js';
@@ -46,7 +46,7 @@ test('a busy statement is prepared on a direct connection, and never through the
   async function prepared(url) {
     const db = openDatabase(url, { connections: 1 });
     t.teardown(db.close);
-    return db.query('SELECT count(*) > 0 AS some FROM pg_prepared_statements', [], OFTEN);
+    return db.query('SELECT count(*) > 0 AS some FROM pg_prepared_statements', [], PREPARED);
   }
   t.deepEqual([await prepared(direct), await prepared(authUrl)], [[{ some: true }], [{ some: false }]]);
 });

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { text } from 'node:stream/consumers';
-import { deleteTenant } from '@grantwell/auth-server/tenants/edit';
+import { deleteTenant } from '@grantwell/auth-server/domain/tenants/edit';
 import { decodeJwt } from 'jose';
 import { request } from '../../harness/http.js';
 import { random } from '../../harness/site.js';

@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { createServer } from 'node:net';
-import { issuePasscode } from '@grantwell/auth-server/sign-in/passcode/codes';
+import { issuePasscode } from '@grantwell/auth-server/domain/credentials/passcodes';
 import { Secret } from 'otpauth';
 import { askForPasscode, mailAbout, nextPasscode, redeem, totp, userWithApp, withCodes } from '../../codes/codes.js';
 import { random } from '../../harness/site.js';
@@ -26,7 +26,7 @@ export const ACCOUNT_JOURNEYS = {
       keep('mail_text', text.split('\n')[0]);
       return link;
     }
-    // With the mail server down, the mail is sure to be in the outbox when the database is dumped.
+    // With the mail server down, the mail is sure to be in the queue when the database is dumped.
     await mailbox.close();
     await fill('/signup', { email, password: random() });
     await mailbox.start();
@@ -45,7 +45,7 @@ export const ACCOUNT_JOURNEYS = {
     for (const code of recoveryCodes) keepGrouped(keep, 'recovery_code', code);
     await askForPasscode(site, email);
     await granted(redeem(site, { email, passcode: await nextPasscode(stack.mailbox, email), otp: totp(secret) }));
-    const { passcode } = await site.change((edit) => issuePasscode(edit, id, { days: 1 }));
+    const { passcode } = await site.change((unit) => issuePasscode(unit, id, { days: 1 }));
     const [otp] = recoveryCodes;
     await redeem(site, { email, passcode });
     await granted(redeem(site, { email, passcode, otp }));

@@ -1,8 +1,8 @@
-import { setPassword } from '@grantwell/auth-server/accounts/edit';
-import { rotateSecret } from '@grantwell/auth-server/clients/secrets';
-import { sealedAs } from '@grantwell/auth-server/keys/generate';
-import { rotateKeys } from '@grantwell/auth-server/keys/rotate';
-import { readRootKey } from '@grantwell/auth-server/storage/root-key';
+import { rotateSecret } from '@grantwell/auth-server/domain/clients/secrets';
+import { sealedAs } from '@grantwell/auth-server/domain/keys/generate';
+import { rotateKeys } from '@grantwell/auth-server/domain/keys/rotate';
+import { setPassword } from '@grantwell/auth-server/domain/users/passwords';
+import { readRootKey } from '@grantwell/auth-server/platform/storage/root-key';
 import { exportJWK, generateKeyPair, SignJWT } from 'jose';
 import { request } from '../../harness/http.js';
 import { random } from '../../harness/site.js';
@@ -30,7 +30,7 @@ export const JOURNEYS = {
     await stack.refresh(first.refresh_token);
     const password = random();
     keep('password', password);
-    await stack.change((edit) => setPassword(edit, user.id, password));
+    await stack.change((unit) => setPassword(unit, user.id, password));
   },
 
   async 'signing in and out in a browser'(stack) {
@@ -54,7 +54,7 @@ export const JOURNEYS = {
     await granted(stack.serviceToken());
     await stack.token({ grant_type }, { basic: ['billing', random()] });
     await stack.token({ grant_type }, { basic: [stack.billingSecret, stack.billingSecret] });
-    const client_secret = await stack.change((edit) => rotateSecret(edit, 'billing', 60));
+    const client_secret = await stack.change((unit) => rotateSecret(unit, 'billing', 60));
     await granted(stack.token({ grant_type, client_id: 'billing', client_secret }));
 
     const { publicKey, privateKey } = await generateKeyPair('ES256');
@@ -87,7 +87,7 @@ export const JOURNEYS = {
   ...ACCOUNT_JOURNEYS,
 
   async 'keeping keys'(stack, keep) {
-    await stack.change((edit) => rotateKeys(edit, true));
+    await stack.change((unit) => rotateKeys(unit, true));
     keep('GRANTWELL_SECRET', stack.settings.secret);
     keep('root key', await readRootKey(stack.db, stack.settings.secret));
     for (const { kid, sealed_jwk } of await stack.db.query('SELECT kid, sealed_jwk FROM grantwell.signing_keys')) {

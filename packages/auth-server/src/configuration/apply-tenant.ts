@@ -1,22 +1,20 @@
 import type { Transaction } from '@grantwell/shared/database';
 import { messageOf } from '@grantwell/shared/errors';
+import { type Path, placeRefusal } from '@grantwell/shared/mistakes';
 import type { PlacedFault } from '@grantwell/shared/parse';
-import { CLI } from '../audit/record.ts';
-import { checkClient } from '../clients/check.ts';
-import { saveClient } from '../clients/edit.ts';
-import { listClients } from '../clients/find.ts';
-import { usesSecret } from '../clients/settings.ts';
-import type { Saved } from '../fields.ts';
-import type { Edit } from '../storage/edit.ts';
-import type { Store } from '../storage/store.ts';
-import { saveApi } from '../tenants/apis.ts';
-import { ensureTenant, saveTenant, setTenantDisabled } from '../tenants/edit.ts';
-import { requireTenant } from '../tenants/find.ts';
-import { addRoles } from '../tenants/roles.ts';
-import { readSecret, secretsFor } from '../tenants/secrets.ts';
-import { type Path, placeRefusal } from './mistakes.ts';
+import { checkClient } from '../domain/clients/check.ts';
+import { saveClient } from '../domain/clients/edit.ts';
+import { listClients } from '../domain/clients/find.ts';
+import { usesSecret } from '../domain/clients/settings.ts';
+import type { Saved } from '../domain/fields/changes.ts';
+import { saveApi } from '../domain/tenants/apis.ts';
+import { ensureTenant, saveTenant, setTenantDisabled } from '../domain/tenants/edit.ts';
+import { addRoles } from '../domain/tenants/roles.ts';
+import { readSecret, secretsFor } from '../domain/tenants/secrets.ts';
+import { type UnitOfWork, unitIn } from '../domain/tenants/unit-of-work.ts';
+import { CLI, type Store } from '../platform/storage/store.ts';
 import type { TenantPlan } from './plan.ts';
-import { hashAhead, saveUser } from './save-user.ts';
+import { hashFirstPassword, saveUser } from './save-user.ts';
 
 export interface Change {
   tenant: string;
@@ -35,7 +33,7 @@ export interface Report {
 }
 
 /** Clients that will not work as they stand: one has no secret yet, or an API has dropped a scope of another's. */
-async function warningsFor({ tx, tenant }: Edit): Promise<string[]> {
+async function warningsFor({ tx, tenant }: UnitOfWork): Promise<string[]> {
   return (await listClients(tx, tenant.id)).flatMap(({ id, settings, secretHash }) => {
     const client = `The client ${id} of tenant ${tenant.id}`;
     try {
@@ -49,7 +47,7 @@ async function warningsFor({ tx, tenant }: Edit): Promise<string[]> {
 }
 
 /** An export holds no secrets, so an upstream provider or a directory can be set up without its own. */
-async function missingSecrets({ tx, vault, tenant }: Edit): Promise<string[]> {
+async function missingSecrets({ tx, vault, tenant }: UnitOfWork): Promise<string[]> {
   const warnings: string[] = [];
   for (const { name, field } of secretsFor(tenant.settings)) {
     if (await readSecret({ db: tx, vault }, tenant.id, name)) continue;
@@ -61,18 +59,13 @@ async function missingSecrets({ tx, vault, tenant }: Edit): Promise<string[]> {
 /** Goes on past a refused entry, so that one run finds them all. The caller rolls back if `faults` has any. */
 export async function applyTenant(
   tx: Transaction,
-  { vault, rootIssuer }: Store,
+  store: Store,
   plan: TenantPlan,
   report: Report,
   faults: PlacedFault[],
 ): Promise<void> {
   const { id, disabled, ...settings } = plan.value;
-  const current = async (): Promise<Edit> => ({
-    tx,
-    vault,
-    actor: CLI,
-    tenant: await requireTenant(tx, rootIssuer, id),
-  });
+  const current = (): Promise<UnitOfWork> => unitIn(tx, store, id, CLI);
 
   async function attempt(kind: Change['kind'], name: string, path: Path, save: () => Promise<Saved>): Promise<void> {
     try {
@@ -86,34 +79,34 @@ export async function applyTenant(
   }
 
   const { created } = await ensureTenant(tx, id);
-  let edit = await current();
+  let unit = await current();
   await attempt('tenant', id, plan.path, async () => {
     // This locks the tenant's row, so two runs at once take turns.
-    const changed = await saveTenant(edit, settings, { created, comingRoles: plan.roles.map(({ value }) => value) });
-    if (disabled === undefined || disabled === edit.tenant.disabled) return { created, changed };
-    await setTenantDisabled(edit, disabled).catch((error: unknown) =>
+    const changed = await saveTenant(unit, settings, { created, comingRoles: plan.roles.map(({ value }) => value) });
+    if (disabled === undefined || disabled === unit.tenant.disabled) return { created, changed };
+    await setTenantDisabled(unit, disabled).catch((error: unknown) =>
       faults.push(...placeRefusal(error, [...plan.path, 'disabled'])),
     );
     return { created, changed: [...changed, 'disabled'] };
   });
-  edit = await current();
-  for (const { path, value } of plan.apis) await attempt('api', value.id, path, () => saveApi(edit, value));
-  edit = await current();
+  unit = await current();
+  for (const { path, value } of plan.apis) await attempt('api', value.id, path, () => saveApi(unit, value));
+  unit = await current();
   for (const { path, value } of plan.roles) {
     await attempt('role', value, path, async () => ({
-      created: (await addRoles(edit, [value])).length > 0,
+      created: (await addRoles(unit, [value])).length > 0,
       changed: [],
     }));
   }
   const hashes = new Map<object, string | undefined>();
-  for (const { value } of plan.users) hashes.set(value, await hashAhead(edit, value));
+  for (const { value } of plan.users) hashes.set(value, await hashFirstPassword(unit, value));
   for (const { path, value } of plan.clients) {
-    await attempt('client', value.client_id, path, () => saveClient(edit, value));
+    await attempt('client', value.client_id, path, () => saveClient(unit, value));
   }
   const seen = new Set<string>();
   for (const { path, value } of plan.users) {
-    await attempt('user', value.username, path, () => saveUser(edit, value, seen, hashes.get(value)));
+    await attempt('user', value.username, path, () => saveUser(unit, value, seen, hashes.get(value)));
   }
-  for (const warning of await warningsFor(edit)) report.warnings.push(warning);
-  report.warnings.push(...(await missingSecrets(edit)));
+  for (const warning of await warningsFor(unit)) report.warnings.push(warning);
+  report.warnings.push(...(await missingSecrets(unit)));
 }

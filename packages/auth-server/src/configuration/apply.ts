@@ -1,8 +1,8 @@
+import { ConfigurationMistakes } from '@grantwell/shared/mistakes';
 import type { PlacedFault } from '@grantwell/shared/parse';
-import { commitEverywhere } from '../storage/edit.ts';
-import type { Store } from '../storage/store.ts';
+import { commitEverywhere } from '../platform/changes/commit.ts';
+import type { Store } from '../platform/storage/store.ts';
 import { applyTenant, type Report } from './apply-tenant.ts';
-import { ConfigurationMistakes } from './mistakes.ts';
 import { planConfiguration } from './plan.ts';
 
 /** Thrown to roll a dry run back. */

@@ -1,15 +1,15 @@
 import type { Queryable } from '@grantwell/shared/database';
 import type { z } from 'zod';
-import { describeUser } from '../accounts/edit.ts';
-import { pagesOfUsers, type User } from '../accounts/find.ts';
-import { type Client, listClients } from '../clients/find.ts';
-import { clientSettings } from '../clients/settings.ts';
-import { differences } from '../fields.ts';
-import type { Store } from '../storage/store.ts';
-import { apiSettings } from '../tenants/api-settings.ts';
-import { listTenants, requireTenant, type Tenant } from '../tenants/find.ts';
-import { listDeclaredRoles } from '../tenants/roles.ts';
-import { tenantSettings } from '../tenants/settings.ts';
+import { type Client, listClients } from '../domain/clients/find.ts';
+import { clientFormat, clientSettings } from '../domain/clients/settings.ts';
+import { differences } from '../domain/fields/changes.ts';
+import { apiSettings } from '../domain/tenants/api-settings.ts';
+import { listTenants, requireTenant, type Tenant } from '../domain/tenants/find.ts';
+import { listDeclaredRoles } from '../domain/tenants/roles.ts';
+import { tenantSettings } from '../domain/tenants/settings.ts';
+import { describeUser } from '../domain/users/fields.ts';
+import { pagesOfUsers, type User } from '../domain/users/find.ts';
+import type { Store } from '../platform/storage/store.ts';
 
 type Fields = Record<string, unknown>;
 
@@ -25,9 +25,12 @@ function chosen(schema: z.ZodObject, settings: Fields): Fields {
   );
 }
 
-const clientEntry = ({ id, given, disabled }: Client): Fields => ({
+const clientEntry = ({ id, settings, stored, disabled }: Client): Fields => ({
   client_id: id,
-  ...pick(given, Object.keys(clientSettings.shape)),
+  ...pick(
+    settings,
+    Object.keys(clientSettings.shape).filter((name) => name in clientFormat.given(stored)),
+  ),
   ...(disabled && { disabled }),
 });
 

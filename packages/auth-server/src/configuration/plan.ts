@@ -1,11 +1,11 @@
+import type { Path } from '@grantwell/shared/mistakes';
 import { faultsOf, formatPath, type PlacedFault } from '@grantwell/shared/parse';
 import type { z } from 'zod';
-import { newUser } from '../accounts/edit.ts';
-import { nameKey } from '../accounts/names.ts';
-import { type ClientChanges, clientChanges } from '../clients/edit.ts';
-import { roleName } from '../fields.ts';
-import { apiChanges } from '../tenants/apis.ts';
-import type { Path } from './mistakes.ts';
+import { type ClientChanges, clientChanges } from '../domain/clients/edit.ts';
+import { nameKey } from '../domain/fields/names.ts';
+import { roleName } from '../domain/fields/schemas.ts';
+import { apiChanges } from '../domain/tenants/apis.ts';
+import { newUser } from '../domain/users/fields.ts';
 import { configuration, plainWords, tenantEntry } from './schema.ts';
 
 export interface Entry<Value> {

@@ -1,10 +1,10 @@
 import { z } from 'zod';
-import { newUser } from '../accounts/edit.ts';
-import { clientChanges } from '../clients/edit.ts';
-import { roleName } from '../fields.ts';
-import { apiChanges } from '../tenants/apis.ts';
-import { tenantChanges } from '../tenants/edit.ts';
-import { tenantId } from '../tenants/settings.ts';
+import { clientChanges } from '../domain/clients/edit.ts';
+import { roleName } from '../domain/fields/schemas.ts';
+import { apiChanges } from '../domain/tenants/apis.ts';
+import { tenantChanges } from '../domain/tenants/edit.ts';
+import { tenantId } from '../domain/tenants/settings.ts';
+import { newUser } from '../domain/users/fields.ts';
 
 /** A tenant without its lists. */
 export const tenantEntry = tenantChanges.extend({ id: tenantId, disabled: z.boolean().optional() });

@@ -1,37 +1,48 @@
 import { Refusal } from '@grantwell/shared/errors';
 import { html } from '@grantwell/shared/http/html';
 import type Router from '@koa/router';
-import type { Catalog } from '../changes/catalog.ts';
-import { clientName } from '../clients/find.ts';
-import type { Feature } from '../feature.ts';
-import { field, submit } from '../pages/fields.ts';
-import { addFormPage } from '../pages/form-page.ts';
-import { ownForm } from '../pages/forms.ts';
-import { href } from '../pages/layout.ts';
-import type { TenantContext, TenantState } from '../request.ts';
-import { allowsPasswordReset, allowsSignUp } from '../self-service/switches.ts';
-import type { Store } from '../storage/store.ts';
-import { finishSignIn } from './finish.ts';
-import { rememberBrowser } from './guesses.ts';
-import { checkPassword, takesPasswords } from './password.ts';
-import { appBehind, leadingTo, pageAttempt, queryOf, returnTo, signInPath } from './return-to.ts';
-import { currentSession } from './sessions.ts';
+import type { Catalog } from '../domain/catalog.ts';
+import { clientName } from '../domain/clients/find.ts';
+import { allowsPasswordReset, allowsSignUp } from '../domain/self-service/switches.ts';
+import type { TenantContext, TenantState } from '../http/context/request.ts';
+import { field, submit } from '../http/pages/fields.ts';
+import { addFormPage } from '../http/pages/form-page.ts';
+import { ownForm } from '../http/pages/forms.ts';
+import { href } from '../http/pages/layout.ts';
+import type { Store } from '../platform/storage/store.ts';
+import { rememberBrowser } from './attempts/guesses.ts';
+import { addPasscodeSignIn, passcodeOption } from './passcode/pages.ts';
+import { addPasskeySignIn, passkeyOption } from './passkeys/sign-in-page.ts';
+import { checkPassword, takesPasswords } from './password/check.ts';
+import { addSecondStep } from './second-factor/second-step.ts';
+import { finishSignIn } from './sessions/finish.ts';
+import { appBehind, leadingTo, pageAttempt, queryOf, returnTo, signInPath } from './sessions/return-to.ts';
+import { currentSession } from './sessions/sessions.ts';
+import { addSignUpPages } from './sign-up/pages.ts';
+import { addUpstreamSignIn, upstreamButtons } from './upstream/sign-in-pages.ts';
+
+/** The ways to sign in that have pages of their own, in the order of their buttons. Each checks whether it is on. */
+const METHODS = [
+  { addPages: addPasskeySignIn, option: passkeyOption },
+  { addPages: addPasscodeSignIn, option: passcodeOption },
+  { addPages: addUpstreamSignIn, option: upstreamButtons },
+];
 
 function passwordForm(store: Store, ctx: TenantContext, target: string, name: string) {
   const forgot = href(ctx, leadingTo('/forgot-password', target));
   return ownForm(store.vault, ctx, signInPath(target), [
-    field({ name: 'username', label: 'User name or email', value: name, autocomplete: 'username', autofocus: !name }),
-    field({
-      ...{ name: 'password', label: 'Password', type: 'password', autocomplete: 'current-password' },
-      autofocus: name !== '',
-    }),
+    field('username', 'User name or email', { value: name, autocomplete: 'username', autofocus: !name }),
+    field('password', 'Password', { type: 'password', autocomplete: 'current-password', autofocus: name !== '' }),
     allowsPasswordReset(store, ctx.state.tenant) && html`<p class="hint"><a href="${forgot}">Forgot it?</a></p>`,
     submit('Sign in'),
   ]);
 }
 
-/** The sign-in page: the password form, and a button for each other way that the tenant has on. */
-export function addSignInPage(router: Router<TenantState>, store: Store, catalog: Catalog, features: Feature[]): void {
+/** All that leads to a browser session. The sign-in page has the password form, and a button for each other way. */
+export function addSignInRoutes(router: Router<TenantState>, store: Store, catalog: Catalog): void {
+  for (const { addPages } of METHODS) addPages(router, store, catalog);
+  addSecondStep(router, store, catalog);
+  addSignUpPages(router, store, catalog);
   addFormPage(router, store.vault, '/signin', {
     load: returnTo,
     async show(ctx, target, sent) {
@@ -39,8 +50,7 @@ export function addSignInPage(router: Router<TenantState>, store: Store, catalog
       const [client, session] = [await appBehind(catalog, ctx), await currentSession(store, ctx)];
       const again = session && target.startsWith('/account/') ? session.user.username : undefined;
       const name = sent?.get('username') ?? queryOf(target).get('login_hint') ?? again ?? '';
-      const offers = await Promise.all(features.map((feature) => feature.signInOption?.(store, ctx, target)));
-      const others = offers.flat().filter(Boolean);
+      const others = METHODS.flatMap(({ option }) => option(store, ctx, target)).filter(Boolean);
       const signUp = href(ctx, leadingTo('/signup', target));
       return {
         title: again ? 'Confirm that it is you' : 'Sign in',
@@ -55,8 +65,8 @@ export function addSignInPage(router: Router<TenantState>, store: Store, catalog
     },
     async submit(ctx, target, form) {
       const given = { name: form.get('username') ?? '', password: form.get('password') ?? '' };
-      const proof = await checkPassword(store, await pageAttempt(catalog, ctx), given);
-      if (!proof || !(await finishSignIn(store, ctx, proof, target))) {
+      const authentication = await checkPassword(store, await pageAttempt(catalog, ctx), given);
+      if (!authentication || !(await finishSignIn(store, ctx, authentication, target))) {
         throw new Refusal(400, 'The user name or password is wrong.');
       }
       rememberBrowser(store.vault, ctx, given.name);

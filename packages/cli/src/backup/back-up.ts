@@ -1,5 +1,4 @@
-import { readRootKey, wrapKey } from '@grantwell/auth-server/storage/root-key';
-import { now } from '@grantwell/auth-server/time';
+import { now, readRootKey, wrapKey } from '@grantwell/auth-server';
 import { openDatabase, type Transaction } from '@grantwell/shared/database';
 import { migrationLock, pendingMigrations } from '@grantwell/shared/migrate';
 import type { ApiSettings, AuthSettings } from '@grantwell/shared/settings';

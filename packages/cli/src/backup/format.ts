@@ -1,5 +1,5 @@
 import { deflateSync, inflateSync } from 'node:zlib';
-import { createVault } from '@grantwell/auth-server/storage/vault';
+import { createVault } from '@grantwell/auth-server';
 import { z } from 'zod';
 
 // A backup is a line that names the format, a line of JSON, and then frames, each after its length in four bytes.

@@ -1,5 +1,5 @@
 import { type FileHandle, open, stat } from 'node:fs/promises';
-import { unwrapKey } from '@grantwell/auth-server/storage/root-key';
+import { unwrapKey } from '@grantwell/auth-server';
 import type { Secrets } from '../storage/storage.ts';
 import { FORMAT, type Frame, frameCipher, type Header, header, LONGEST_FRAME, LONGEST_HEAD, MAGIC } from './format.ts';
 

@@ -1,7 +1,4 @@
-import { audit, CLI } from '@grantwell/auth-server/audit/record';
-import { rewrapRootKey } from '@grantwell/auth-server/storage/root-key';
-import { requireTenant } from '@grantwell/auth-server/tenants/find';
-import { DEFAULT_TENANT } from '@grantwell/auth-server/tenants/settings';
+import { CLI, createVault, DEFAULT_TENANT, emit, rewrapRootKey } from '@grantwell/auth-server';
 import { lock } from '@grantwell/shared/database';
 import { type Migrator, migrationLock, pendingMigrations, withMigrator } from '@grantwell/shared/migrate';
 import type { ApiSettings, AuthSettings } from '@grantwell/shared/settings';
@@ -57,8 +54,8 @@ export function restore(settings: AuthSettings & ApiSettings, file: string, sche
       const [{ tx }] = parts;
       const { made_at, issuer } = header;
       await rewrapRootKey(tx, rootKey, settings.secret);
-      const tenant = await requireTenant(tx, settings.issuer, DEFAULT_TENANT);
-      await audit({ tx, tenant, actor: CLI }, 'backup.restored', { made_at });
+      const unit = { tx, vault: createVault(rootKey), tenant: { id: DEFAULT_TENANT }, actor: CLI };
+      await emit(unit, { type: 'backup.restored', made_at });
 
       const warnings = strays.map(
         (name) => `No migration makes ${name}. Its data is back, with no index or constraint.`,

@@ -1,7 +1,5 @@
-import type { seedDemo } from '@grantwell/auth-server/demo';
+import type { Demo } from '@grantwell/auth-server';
 import type { Settings } from '@grantwell/shared/settings';
-
-type Demo = Awaited<ReturnType<typeof seedDemo>>;
 
 const CHANGED = '(changed by you)';
 

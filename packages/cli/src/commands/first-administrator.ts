@@ -1,7 +1,4 @@
-import { hasAdministrator } from '@grantwell/auth-server/accounts/administrators';
-import { ADMIN_ROLE } from '@grantwell/auth-server/fields';
-import { openStore } from '@grantwell/auth-server/storage/store';
-import { DEFAULT_TENANT } from '@grantwell/auth-server/tenants/settings';
+import { ADMIN_ROLE, addFirstAdministrator, DEFAULT_TENANT, hasAdministrator, openStore } from '@grantwell/auth-server';
 import type { AuthSettings } from '@grantwell/shared/settings';
 
 /**
@@ -12,9 +9,7 @@ export async function offerAdministrator(settings: AuthSettings, output: { isTTY
   const store = await openStore(settings, { timeoutMs: 0, connections: 1 });
   try {
     if (await hasAdministrator(store.db, DEFAULT_TENANT)) return [];
-    const made =
-      output.isTTY &&
-      (await (await import('@grantwell/auth-server/accounts/first-administrator')).addFirstAdministrator(store));
+    const made = output.isTTY && (await addFirstAdministrator(store));
     if (!made) {
       return [
         'There is no administrator yet. To make one:',

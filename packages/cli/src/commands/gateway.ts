@@ -1,9 +1,9 @@
-import { ConfigurationMistakes, placeRefusal } from '@grantwell/auth-server/configuration/mistakes';
 import { startGateway } from '@grantwell/gateway/server';
 import { createLog } from '@grantwell/shared/logging';
+import { ConfigurationMistakes, placeRefusal } from '@grantwell/shared/mistakes';
 import { parseSettings, readEnvironment } from '@grantwell/shared/settings';
+import { load } from '../configuration-file/read.ts';
 import { listenForStop } from '../process/stop-signal.ts';
-import { load } from './actions/configuration.ts';
 
 export async function gateway(path: string): Promise<void> {
   const settings = parseSettings(readEnvironment());

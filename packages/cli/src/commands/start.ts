@@ -49,7 +49,7 @@ export async function start({ demo }: { demo: boolean }): Promise<void> {
   await runUntilStopped(given, async (runner) => {
     const storage = await runner.openStorage();
     const settings = requireSecret(storage);
-    const sample = demo ? await (await import('@grantwell/auth-server/demo')).seedDemo(settings) : undefined;
+    const sample = demo ? await (await import('@grantwell/auth-server')).seedDemo(settings) : undefined;
     await runner.supervise(authJob({ ...settings, demo }));
     await runner.supervise(apiJob(settings, demo));
     if (demo && !(await apiBecomesReady(settings))) runner.log.warn('the API is not ready yet: see its /readyz');

@@ -1,4 +1,4 @@
-import { DEFAULT_TENANT } from '@grantwell/auth-server/tenants/settings';
+import { DEFAULT_TENANT } from '@grantwell/auth-server';
 import { openDatabase, type Queryable } from '@grantwell/shared/database';
 import { messageOf } from '@grantwell/shared/errors';
 import type { Environment, Settings } from '@grantwell/shared/settings';

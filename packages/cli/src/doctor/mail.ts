@@ -1,4 +1,4 @@
-import { openSmtp } from '@grantwell/auth-server/mail/transport';
+import { openSmtp } from '@grantwell/auth-server';
 import { messageOf } from '@grantwell/shared/errors';
 import type { Settings } from '@grantwell/shared/settings';
 import { type Finding, fault, ok, warning } from './finding.ts';

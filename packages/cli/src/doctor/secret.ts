@@ -1,4 +1,4 @@
-import { findWrappedKey, unwrapKey } from '@grantwell/auth-server/storage/root-key';
+import { findWrappedKey, unwrapKey } from '@grantwell/auth-server';
 import type { Queryable } from '@grantwell/shared/database';
 import { messageOf } from '@grantwell/shared/errors';
 import { requireSecret, type Storage } from '../storage/storage.ts';

@@ -1,11 +1,16 @@
 import fs from 'node:fs';
 import { join } from 'node:path';
-import { audit, CLI } from '@grantwell/auth-server/audit/record';
-import { edit } from '@grantwell/auth-server/storage/edit';
-import { findWrappedKey, rewrapRootKey, unwrapKey } from '@grantwell/auth-server/storage/root-key';
-import { openStore } from '@grantwell/auth-server/storage/store';
-import { randomSecret } from '@grantwell/auth-server/storage/vault';
-import { DEFAULT_TENANT } from '@grantwell/auth-server/tenants/settings';
+import {
+  CLI,
+  DEFAULT_TENANT,
+  emit,
+  findWrappedKey,
+  openStore,
+  randomSecret,
+  rewrapRootKey,
+  transact,
+  unwrapKey,
+} from '@grantwell/auth-server';
 import { openDatabase } from '@grantwell/shared/database';
 import { readValue, writeValue } from '../embedded/data-folder.ts';
 import { inTurn } from '../embedded/locks.ts';
@@ -33,9 +38,9 @@ async function unlock({ databaseUrl }: DatabaseSettings, candidates: (string | u
 
 async function rewrap(settings: DatabaseSettings, from: { secret: string; key: Buffer }, to: string): Promise<void> {
   const store = await openStore({ ...settings, secret: from.secret }, { connections: 1, timeoutMs: 0 });
-  await edit(store, DEFAULT_TENANT, CLI, async (change) => {
-    await rewrapRootKey(change.tx, from.key, to);
-    await audit(change, 'secret.changed');
+  await transact(store, DEFAULT_TENANT, CLI, async (unit) => {
+    await rewrapRootKey(unit.tx, from.key, to);
+    await emit(unit, { type: 'secret.changed' });
   }).finally(() => store.db.close());
 }
 

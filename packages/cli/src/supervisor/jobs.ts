@@ -17,7 +17,7 @@ export const apiJob = (settings: ApiSettings, demo: boolean): Job => ({
 
 async function startServer(job: Job): Promise<RunningServer> {
   const log = await createLog(job.server, job.settings.logLevel);
-  if (job.server === 'auth') return (await import('@grantwell/auth-server/server')).startAuthServer(job.settings, log);
+  if (job.server === 'auth') return (await import('@grantwell/auth-server')).startAuthServer(job.settings, log);
   return (await import('@grantwell/resource-api/server')).startResourceApi(job.settings, log, { demo: job.demo });
 }
 

@@ -1,3 +1,5 @@
+import { messageOf, Unavailable } from '@grantwell/shared/errors';
+
 /** Characters that move the cursor, break a line, or turn the text after them round. */
 const UNSAFE = /[\p{Cc}\u2028\u2029\u202A-\u202E\u2066-\u2069]/gu;
 
@@ -24,4 +26,12 @@ export async function answer({ json }: { json?: boolean }, value: unknown, lines
 
 export function warn(line: string): void {
   console.error(printable(line));
+}
+
+/** Refusals repeat the caller's text. An outage's cause is hidden from HTTP callers, but an operator needs it. */
+export function forTerminal(error: unknown): unknown {
+  if (error instanceof Unavailable && error.cause)
+    return new Error(`Cannot use the database: ${messageOf(error.cause)}`);
+  if (error instanceof Error) error.message = printableLines(error.message);
+  return error;
 }

@@ -13,9 +13,7 @@ const write = { scopes: ['inventory:write'], roles: ['inventory-manager'] };
 const missing = { 404: 'There is no such stock item.' };
 
 export const inventoryRoutes = (db: Database, apiUrl: string): ApiRoute[] => [
-  route({
-    method: 'GET',
-    path: '/api/inventory',
+  route('GET', '/api/inventory', {
     tag,
     summary: 'List stock',
     description: 'In order of SKU.',
@@ -24,9 +22,7 @@ export const inventoryRoutes = (db: Database, apiUrl: string): ApiRoute[] => [
     response: pageSchema(stockItem),
     handle: ({ caller, query }) => listStock(db, caller.partition, query),
   }),
-  route({
-    method: 'POST',
-    path: '/api/inventory',
+  route('POST', '/api/inventory', {
     tag,
     summary: 'Add a stock item',
     access: write,
@@ -40,9 +36,7 @@ export const inventoryRoutes = (db: Database, apiUrl: string): ApiRoute[] => [
       return item;
     },
   }),
-  route({
-    method: 'GET',
-    path: '/api/inventory/:sku',
+  route('GET', '/api/inventory/:sku', {
     tag,
     summary: 'Read a stock item',
     access: read,
@@ -51,9 +45,7 @@ export const inventoryRoutes = (db: Database, apiUrl: string): ApiRoute[] => [
     refusals: missing,
     handle: ({ caller, params }) => readStockItem(db, caller.partition, params.sku),
   }),
-  route({
-    method: 'PATCH',
-    path: '/api/inventory/:sku',
+  route('PATCH', '/api/inventory/:sku', {
     tag,
     summary: 'Change a stock item',
     access: write,
@@ -63,9 +55,7 @@ export const inventoryRoutes = (db: Database, apiUrl: string): ApiRoute[] => [
     refusals: missing,
     handle: ({ caller, params, body }) => changeStockItem(db, caller.partition, params.sku, body),
   }),
-  route({
-    method: 'DELETE',
-    path: '/api/inventory/:sku',
+  route('DELETE', '/api/inventory/:sku', {
     tag,
     summary: 'Delete a stock item',
     access: { scopes: ['inventory:write'], roles: ['internal'] },

@@ -14,9 +14,7 @@ const write = { scopes: ['orders:write'] };
 const missing = { 404: "There is no such order, or it is another caller's." };
 
 export const orderRoutes = (db: Database, apiUrl: string): ApiRoute[] => [
-  route({
-    method: 'GET',
-    path: '/api/orders',
+  route('GET', '/api/orders', {
     tag,
     summary: 'List orders',
     description: 'Newest first. Callers see their own, and the role order-manager sees all.',
@@ -25,9 +23,7 @@ export const orderRoutes = (db: Database, apiUrl: string): ApiRoute[] => [
     response: pageSchema(order),
     handle: ({ caller, query }) => listOrders(db, caller, query),
   }),
-  route({
-    method: 'POST',
-    path: '/api/orders',
+  route('POST', '/api/orders', {
     tag,
     summary: 'Place an order',
     description: 'Takes the stock for every line, or for none.',
@@ -42,9 +38,7 @@ export const orderRoutes = (db: Database, apiUrl: string): ApiRoute[] => [
       return placed;
     },
   }),
-  route({
-    method: 'GET',
-    path: '/api/orders/:id',
+  route('GET', '/api/orders/:id', {
     tag,
     summary: 'Read an order',
     access: read,
@@ -53,9 +47,7 @@ export const orderRoutes = (db: Database, apiUrl: string): ApiRoute[] => [
     refusals: missing,
     handle: ({ caller, params }) => readOrder(db, caller, params.id),
   }),
-  route({
-    method: 'PATCH',
-    path: '/api/orders/:id',
+  route('PATCH', '/api/orders/:id', {
     tag,
     summary: 'Change an open order',
     description: 'New items replace the old ones, and stock follows. Cancelling returns the stock.',
@@ -66,9 +58,7 @@ export const orderRoutes = (db: Database, apiUrl: string): ApiRoute[] => [
     refusals: { ...missing, 409: 'Stock is short, or the order is no longer open.' },
     handle: ({ caller, params, body }) => changeOrder(db, caller, params.id, body),
   }),
-  route({
-    method: 'DELETE',
-    path: '/api/orders/:id',
+  route('DELETE', '/api/orders/:id', {
     tag,
     summary: 'Delete an order',
     description: "An open order's stock is returned.",

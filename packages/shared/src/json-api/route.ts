@@ -13,9 +13,6 @@ type Parsed<Schema> = Schema extends z.ZodType ? z.output<Schema> : undefined;
 type Answer<Schema> = Schema extends z.ZodType ? z.output<Schema> : unknown;
 
 interface Outline {
-  method: Method;
-  /** Under the server's public URL, with `:name` for each of `params`. */
-  path: string;
   /** The heading that the route is listed under. */
   tag: string;
   summary: string;
@@ -28,6 +25,9 @@ interface Outline {
 
 /** One operation. The router, the OpenAPI document and the tests all read the same list of these. */
 export interface Route<Access, Caller> extends Outline {
+  method: Method;
+  /** Under the server's public URL, with `:name` for each of `params`. */
+  path: string;
   access: Access | Anyone;
   status: number;
   params?: z.ZodObject | undefined;
@@ -70,13 +70,16 @@ export function routeDeclarer<Access, Caller>() {
     Query extends z.ZodObject | undefined = undefined,
     Body extends z.ZodType | undefined = undefined,
     Response extends z.ZodType | undefined = undefined,
-  >({
-    handle,
-    ...route
-  }: Declaration<Rule, Caller, Params, Query, Body, Response>): Route<Access, Caller> => {
+  >(
+    method: Method,
+    path: string,
+    { handle, ...route }: Declaration<Rule, Caller, Params, Query, Body, Response>,
+  ): Route<Access, Caller> => {
     const status = route.status ?? (route.response ? 200 : 204);
     return {
       ...route,
+      method,
+      path,
       status,
       async run(ctx, params, caller) {
         const input = {

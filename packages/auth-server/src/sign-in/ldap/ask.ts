@@ -1,9 +1,9 @@
 import { messageOf } from '@grantwell/shared/errors';
 import type { Client, Entry } from 'ldapts';
-import { randomSecret } from '../../storage/vault.ts';
+import { fillFilter } from '../../domain/tenants/ldap-filters.ts';
+import type { Directory } from '../../domain/tenants/ldap-settings.ts';
+import { randomSecret } from '../../platform/storage/vault.ts';
 import { withDirectory } from './connect.ts';
-import { fillFilter } from './filters.ts';
-import type { Directory } from './settings.ts';
 
 /** Someone whose password the directory has accepted. */
 export interface Person {

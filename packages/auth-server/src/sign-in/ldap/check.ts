@@ -1,15 +1,14 @@
-import { findUserByName, type User } from '../../accounts/find.ts';
-import { isPasswordOf } from '../../accounts/stored-password.ts';
-import { SYSTEM } from '../../audit/record.ts';
-import { edit } from '../../storage/edit.ts';
-import type { Store } from '../../storage/store.ts';
-import { readSecret } from '../../tenants/secrets.ts';
-import type { Attempt, Verdict } from '../guesses.ts';
+import { LDAP_SECRET_NAME, type LdapSettings, withDefaults } from '../../domain/tenants/ldap-settings.ts';
+import { readSecret } from '../../domain/tenants/secrets.ts';
+import { transact } from '../../domain/tenants/unit-of-work.ts';
+import { isDirectoryUser } from '../../domain/users/directory-links.ts';
+import { findUserByName, type User } from '../../domain/users/find.ts';
+import { isPasswordOf } from '../../domain/users/passwords.ts';
+import { type Store, SYSTEM } from '../../platform/storage/store.ts';
+import type { Attempt, Verdict } from '../attempts/guesses.ts';
 import { askDirectory } from './ask.ts';
 import { DirectoryUnavailable } from './connect.ts';
-import { isDirectoryUser } from './link.ts';
 import { admitsInOutage } from './outage.ts';
-import { LDAP_SECRET_NAME, type LdapSettings, withDefaults } from './settings.ts';
 import { syncPerson } from './sync.ts';
 
 const LONGEST_NAME = 320;
@@ -46,7 +45,7 @@ export async function checkWithDirectory(
   if (local)
     return { userId: local.id, cause: !matches ? 'wrong_password' : local.disabled ? 'disabled' : 'passwords_off' };
   if ('cause' in answer) return { userId: known?.id, cause: answer.cause };
-  const user = await edit(store, tenant, { ...actor, ...SYSTEM }, (change) => syncPerson(change, answer));
+  const user = await transact(store, tenant, { ...actor, ...SYSTEM }, (unit) => syncPerson(unit, answer));
   if (!user) return { cause: 'name_not_available' };
   return user.disabled ? { userId: user.id, cause: 'disabled' } : { right: user };
 }

@@ -2,7 +2,7 @@ import { isIP, connect as plainSocket, type Socket } from 'node:net';
 import { connect as secureSocket } from 'node:tls';
 import { Unavailable } from '@grantwell/shared/errors';
 import type { Client } from 'ldapts';
-import type { Directory } from './settings.ts';
+import type { Directory } from '../../domain/tenants/ldap-settings.ts';
 
 export class DirectoryUnavailable extends Unavailable {
   constructor(cause: unknown) {

@@ -1,8 +1,8 @@
-import { nameKey } from '../../accounts/names.ts';
-import type { Store } from '../../storage/store.ts';
-import { createThrottle, type Limit, networkOf, readCounts } from '../../storage/throttle.ts';
-import { HOUR } from '../../time.ts';
-import type { Attempt } from '../guesses.ts';
+import { nameKey } from '../../domain/fields/names.ts';
+import type { Store } from '../../platform/storage/store.ts';
+import { createThrottle, type Limit, networkOf, readCounts } from '../../platform/storage/throttle.ts';
+import { HOUR } from '../../platform/time/clock.ts';
+import type { Attempt } from '../attempts/guesses.ts';
 
 const BY_NAME: Limit = { name: 'outage-name', tries: 20, seconds: HOUR };
 const BY_BOTH: Limit = { name: 'outage-both', tries: 10, seconds: HOUR };

@@ -1,11 +1,12 @@
 import { lock } from '@grantwell/shared/database';
 import { Refusal } from '@grantwell/shared/errors';
-import { addUser, type UserChanges, updateUser } from '../../accounts/edit.ts';
-import { lockUser, type User } from '../../accounts/find.ts';
-import { email, username } from '../../accounts/names.ts';
-import { audit } from '../../audit/record.ts';
-import { label } from '../../fields.ts';
-import type { Edit } from '../../storage/edit.ts';
+import { email, username } from '../../domain/fields/names.ts';
+import { label } from '../../domain/fields/schemas.ts';
+import type { UnitOfWork } from '../../domain/tenants/unit-of-work.ts';
+import { addUser, updateUser } from '../../domain/users/edit.ts';
+import type { UserChanges } from '../../domain/users/fields.ts';
+import { lockUser, type User } from '../../domain/users/find.ts';
+import { emit } from '../../platform/events/emit.ts';
 import type { Person } from './ask.ts';
 
 /** A name that another account holds is refused before anything is written, so the transaction can go on. */
@@ -14,17 +15,17 @@ function unlessTaken(error: unknown): undefined {
   throw error;
 }
 
-async function addPerson(edit: Edit, person: Person): Promise<User | undefined> {
+async function addPerson(unit: UnitOfWork, person: Person): Promise<User | undefined> {
   const name = username.safeParse(person.username).data;
   if (name === undefined) return undefined;
-  const user = await addUser(edit, { username: name, roles: edit.tenant.settings.default_roles }).catch(unlessTaken);
+  const user = await addUser(unit, { username: name, roles: unit.tenant.settings.default_roles }).catch(unlessTaken);
   if (!user) return undefined;
-  await edit.tx.query(`INSERT INTO grantwell.directory_links VALUES ($1, $2, $3, '{}')`, [
-    edit.tenant.id,
+  await unit.tx.query(`INSERT INTO grantwell.directory_links VALUES ($1, $2, $3, '{}')`, [
+    unit.tenant.id,
     person.entryId,
     user.id,
   ]);
-  await audit(edit, 'directory.linked', { userId: user.id });
+  await emit(unit, { type: 'directory.linked', userId: user.id });
   return user;
 }
 
@@ -32,15 +33,15 @@ async function addPerson(edit: Edit, person: Person): Promise<User | undefined> 
  * The account of a directory's entry, made if need be and brought up to date. It is found by the entry's id alone,
  * never by a name. Nothing if a new account cannot have the entry's user name.
  */
-export async function syncPerson(edit: Edit, person: Person): Promise<User | undefined> {
-  const { tx, tenant } = edit;
+export async function syncPerson(unit: UnitOfWork, person: Person): Promise<User | undefined> {
+  const { tx, tenant } = unit;
   const key = [tenant.id, person.entryId];
   await lock(tx, `directory entry ${tenant.id} ${person.entryId.toString('hex')}`);
   const [link] = await tx.query<{ user_id: string; roles: string[] }>(
     'SELECT user_id, roles FROM grantwell.directory_links WHERE tenant_id = $1 AND entry_id = $2',
     key,
   );
-  const user = link ? await lockUser(tx, tenant.id, link.user_id) : await addPerson(edit, person);
+  const user = link ? await lockUser(tx, tenant.id, link.user_id) : await addPerson(unit, person);
   if (!user) return undefined;
 
   const kept = user.roles.filter((role) => person.roles.includes(role) || !link?.roles.includes(role));
@@ -50,7 +51,7 @@ export async function syncPerson(edit: Edit, person: Person): Promise<User | und
     { username: username.safeParse(person.username).data },
     { email: address, email_verified: address !== null },
   ];
-  const update = (changes: UserChanges) => updateUser(edit, user.id, changes).catch(unlessTaken);
+  const update = (changes: UserChanges) => updateUser(unit, user.id, changes).catch(unlessTaken);
   // If a name is taken, one by one, so that it holds up neither the other nor the roles.
   if (!(await update(Object.assign({}, ...steps)))) for (const changes of steps) await update(changes);
   await tx.query('UPDATE grantwell.directory_links SET roles = $3 WHERE tenant_id = $1 AND entry_id = $2', [

@@ -1,14 +1,14 @@
-import { updateUser } from '../../accounts/edit.ts';
-import { findUserByName, lockUser, type User } from '../../accounts/find.ts';
-import { handToAddressOwner } from '../../accounts/unproven.ts';
-import { tellUser } from '../../self-service/mailing.ts';
-import { type Edit, edit } from '../../storage/edit.ts';
-import type { Store } from '../../storage/store.ts';
-import { now } from '../../time.ts';
-import { digitsOf, LONG_CODE } from '../digits.ts';
-import { type Attempt, guess } from '../guesses.ts';
-import type { Proof } from '../proof.ts';
-import { askerOf, hashOf, holderOf, type Place } from './codes.ts';
+import { digitsOf, LONG_CODE } from '../../domain/credentials/digits.ts';
+import { callerHash, hashOf, holderOf, type PasscodeChannel } from '../../domain/credentials/passcodes.ts';
+import { transact, type UnitOfWork } from '../../domain/tenants/unit-of-work.ts';
+import { updateUser } from '../../domain/users/edit.ts';
+import { findUserByName, lockUser, type User } from '../../domain/users/find.ts';
+import { tellUser } from '../../domain/users/notices.ts';
+import { handToAddressOwner } from '../../domain/users/unproven.ts';
+import type { Store } from '../../platform/storage/store.ts';
+import { now } from '../../platform/time/clock.ts';
+import type { Authentication } from '../attempts/authentication.ts';
+import { type Attempt, guess } from '../attempts/guesses.ts';
 
 /** Wrong guesses that a mailed code stands from whoever asked for it, and as many again from everyone else together. */
 const MISSES = 5;
@@ -36,33 +36,33 @@ async function findIssued({ db }: Store, holder: Buffer, hash: Buffer): Promise<
   return row?.id;
 }
 
-async function spendPasscode(edit: Edit, id: string, seen: User, mailed: boolean): Promise<boolean> {
-  const spent = await edit.tx.query('DELETE FROM grantwell.passcodes WHERE id = $1 RETURNING true', [id]);
+async function spendPasscode(unit: UnitOfWork, id: string, seen: User, mailed: boolean): Promise<boolean> {
+  const spent = await unit.tx.query('DELETE FROM grantwell.passcodes WHERE id = $1 RETURNING true', [id]);
   if (spent.length === 0) return false;
-  if (!mailed || seen.emailVerified) return true;
-  if ((await lockUser(edit.tx, edit.tenant.id, seen.id)).email !== seen.email) return false;
-  await updateUser(edit, seen.id, { email_verified: true });
+  if (!mailed || seen.email_verified) return true;
+  if ((await lockUser(unit.tx, unit.tenant.id, seen.id)).email !== seen.email) return false;
+  await updateUser(unit, seen.id, { email_verified: true });
   return true;
 }
 
 /** Returns the user as they are to sign in. The code is hashed anew, or it would die with the other sign-ins. */
-function takeIfUnproven(store: Store, { tenant, actor }: Attempt, seen: User, id: string, code: string, place: Place) {
-  return edit(store, tenant, { ...actor, name: `user:${seen.id}` }, async (change): Promise<User> => {
-    if (!(await handToAddressOwner(change, seen))) return seen;
-    const user = await lockUser(change.tx, tenant.id, seen.id);
-    const hash = hashOf(store.vault, tenant, user, code, place);
-    await change.tx.query('UPDATE grantwell.passcodes SET hash = $2 WHERE id = $1', [id, hash]);
+function takeIfUnproven(
+  store: Store,
+  { tenant, actor }: Attempt,
+  seen: User,
+  id: string,
+  code: string,
+  channel: PasscodeChannel,
+) {
+  return transact(store, tenant, { ...actor, name: `user:${seen.id}` }, async (unit): Promise<User> => {
+    if (!(await handToAddressOwner(unit, seen))) return seen;
+    const user = await lockUser(unit.tx, tenant.id, seen.id);
+    const hash = hashOf(store.vault, tenant, user, code, channel);
+    await unit.tx.query('UPDATE grantwell.passcodes SET hash = $2 WHERE id = $1', [id, hash]);
     const what =
       `A passcode confirmed the address of ${user.username}. Anyone could have registered it, so its password,
       passkeys and linked accounts were removed, and every device was signed out.`.replace(/\s+/g, ' ');
-    await tellUser(
-      store,
-      change,
-      user,
-      'Your password was removed',
-      what,
-      `Choose a new one at ${tenant.issuer}/account`,
-    );
+    await tellUser(unit, user, 'Your password was removed', what, `Choose a new one at ${tenant.issuer}/account`);
     return user;
   });
 }
@@ -72,8 +72,8 @@ export async function checkPasscode(
   store: Store,
   attempt: Attempt,
   { name, passcode }: { name: string; passcode: string },
-  place: Place,
-): Promise<Proof | undefined> {
+  channel: PasscodeChannel,
+): Promise<Authentication | undefined> {
   const [{ vault }, { tenant }] = [store, attempt];
   const code = digitsOf(passcode);
   const mailed = code.length !== LONG_CODE;
@@ -81,13 +81,15 @@ export async function checkPasscode(
     const user = await findUserByName(store.db, tenant.id, name);
     const holder = holderOf(vault, tenant, user, name);
     const id = mailed
-      ? await tryMailed(store, holder, hashOf(vault, tenant, user, code, place), askerOf(vault, place))
+      ? await tryMailed(store, holder, hashOf(vault, tenant, user, code, channel), callerHash(vault, channel))
       : await findIssued(store, holder, hashOf(vault, tenant, user, code));
     if (!user || !id) return { userId: user?.id, cause: user ? 'wrong_passcode' : 'unknown_user' };
     return { right: { user, id } };
   });
   if (!found) return undefined;
   const { user: seen, id } = found;
-  const user = mailed && !seen.emailVerified ? await takeIfUnproven(store, attempt, seen, id, code, place) : seen;
-  return { user, amr: ['otp'], spend: (change) => spendPasscode(change, id, user, mailed) };
+  const user = mailed && !seen.email_verified ? await takeIfUnproven(store, attempt, seen, id, code, channel) : seen;
+  // Spending a mailed code verifies the address, and the tokens are made from the user as that leaves them.
+  const verified = { ...user, email_verified: user.email_verified || mailed };
+  return { user: verified, amr: ['otp'], spend: (unit) => spendPasscode(unit, id, user, mailed) };
 }

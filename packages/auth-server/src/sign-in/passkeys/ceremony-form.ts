@@ -1,9 +1,9 @@
 import { type Content, type Html, html } from '@grantwell/shared/http/html';
-import { hidden } from '../../pages/fields.ts';
-import { ownForm } from '../../pages/forms.ts';
-import { href } from '../../pages/layout.ts';
-import type { TenantContext } from '../../request.ts';
-import type { Vault } from '../../storage/vault.ts';
+import type { TenantContext } from '../../http/context/request.ts';
+import { hidden } from '../../http/pages/fields.ts';
+import { ownForm } from '../../http/pages/forms.ts';
+import { href } from '../../http/pages/layout.ts';
+import type { Vault } from '../../platform/storage/vault.ts';
 
 export const SCRIPT_PATH = '/assets/passkeys.js';
 

@@ -1,9 +1,9 @@
-import { browserId } from '../../pages/forms.ts';
-import type { TenantContext } from '../../request.ts';
-import type { Edit } from '../../storage/edit.ts';
-import { records } from '../../storage/records.ts';
-import { randomSecret, type Vault } from '../../storage/vault.ts';
-import { epochSeconds, MINUTE } from '../../time.ts';
+import type { UnitOfWork } from '../../domain/tenants/unit-of-work.ts';
+import type { TenantContext } from '../../http/context/request.ts';
+import { browserId } from '../../http/pages/forms.ts';
+import { records } from '../../platform/storage/records.ts';
+import { randomSecret, type Vault } from '../../platform/storage/vault.ts';
+import { epochSeconds, MINUTE } from '../../platform/time/clock.ts';
 
 export const CHALLENGE_LIFETIME = 5 * MINUTE;
 
@@ -12,7 +12,7 @@ export interface Challenge {
   /** As the browser has it, in base64url. */
   text: string;
   /** Of any number of callers, on any node, one gets true. */
-  spend(edit: Edit): Promise<boolean>;
+  spend(unit: UnitOfWork): Promise<boolean>;
 }
 
 const sealedFor = (ctx: TenantContext, purpose: string): string =>
@@ -35,7 +35,7 @@ export function openChallenge(
     const [id, expiry] = vault.open<[string, number]>(sealedFor(ctx, purpose), Buffer.from(text, 'base64url'));
     if (expiry <= epochSeconds()) return undefined;
     // Remembered for longer than it lives, since another node's clock may be behind.
-    const spend = ({ tx, tenant }: Edit) =>
+    const spend = ({ tx, tenant }: UnitOfWork) =>
       records(tx, vault, tenant.id, 'passkey challenge').putOnce(id, true, 2 * CHALLENGE_LIFETIME);
     return { text, spend };
   } catch {

@@ -1,14 +1,14 @@
 import { messageOf } from '@grantwell/shared/errors';
 import { noteRequest } from '@grantwell/shared/http/requests';
-import type { TenantContext } from '../../request.ts';
-import type { Edit } from '../../storage/edit.ts';
-import type { Store } from '../../storage/store.ts';
-import { type Attempt, guess } from '../guesses.ts';
-import type { Proof } from '../proof.ts';
+import { recordUse } from '../../domain/credentials/edit-passkeys.ts';
+import { findSigner } from '../../domain/credentials/passkeys.ts';
+import type { UnitOfWork } from '../../domain/tenants/unit-of-work.ts';
+import type { TenantContext } from '../../http/context/request.ts';
+import type { Store } from '../../platform/storage/store.ts';
+import type { Authentication } from '../attempts/authentication.ts';
+import { type Attempt, guess } from '../attempts/guesses.ts';
 import { CHALLENGE_LIFETIME, makeChallenge, openChallenge } from './challenges.ts';
 import { assertion, readCredential } from './credentials.ts';
-import { recordUse } from './edit.ts';
-import { findSigner } from './find.ts';
 import { expectedBy, loadWebAuthn, rpIdOf, userHandle } from './relying-party.ts';
 
 const PURPOSE = 'sign in';
@@ -31,11 +31,11 @@ export async function checkPasskey(
   ctx: TenantContext,
   attempt: Attempt,
   form: URLSearchParams,
-): Promise<Proof | undefined> {
+): Promise<Authentication | undefined> {
   const { tenant } = attempt;
   const given = readCredential(assertion, form);
   const signer = given && (await findSigner(store.db, tenant.id, given.id));
-  return guess<Proof>(store, attempt, signer?.user.username, async () => {
+  return guess<Authentication>(store, attempt, signer?.user.username, async () => {
     if (!given || !signer) return { cause: 'unknown_passkey' };
     const { user } = signer;
     const challenge = openChallenge(store.vault, ctx, PURPOSE, given.response.clientDataJSON);
@@ -51,8 +51,8 @@ export async function checkPasskey(
     const theirs = given.response.userHandle === userHandle(store.vault, tenant, user.id).toString('base64url');
     if (!result?.verified || !theirs) return { userId: user.id, cause: 'wrong_passkey' };
     if (user.disabled) return { userId: user.id, cause: 'disabled' };
-    const spend = async (edit: Edit): Promise<boolean> =>
-      (await challenge.spend(edit)) && recordUse(edit, signer.id, result.authenticationInfo.newCounter);
+    const spend = async (unit: UnitOfWork): Promise<boolean> =>
+      (await challenge.spend(unit)) && recordUse(unit, signer.id, result.authenticationInfo.newCounter);
     return { right: { user, amr: AMR, spend } };
   });
 }

@@ -1,17 +1,17 @@
 import { messageOf, Refusal } from '@grantwell/shared/errors';
 import { noteRequest } from '@grantwell/shared/http/requests';
-import { actorOf, type TenantContext } from '../../request.ts';
-import { edit } from '../../storage/edit.ts';
-import type { Store } from '../../storage/store.ts';
-import { DEFAULT_TENANT } from '../../tenants/settings.ts';
-import { isDirectoryUser } from '../ldap/link.ts';
-import { secondFactorDue } from '../second-factor/due.ts';
-import type { BrowserSession } from '../sessions.ts';
+import { requireRoom } from '../../domain/credentials/edit-passkeys.ts';
+import { addOwnPasskey } from '../../domain/credentials/own-passkeys.ts';
+import { listPasskeys } from '../../domain/credentials/passkeys.ts';
+import { secondFactorDue } from '../../domain/credentials/second-factor-due.ts';
+import { DEFAULT_TENANT } from '../../domain/tenants/settings.ts';
+import { transact } from '../../domain/tenants/unit-of-work.ts';
+import { isDirectoryUser } from '../../domain/users/directory-links.ts';
+import { actorOf, type TenantContext } from '../../http/context/request.ts';
+import type { Store } from '../../platform/storage/store.ts';
+import type { BrowserSession } from '../sessions/sessions.ts';
 import { CHALLENGE_LIFETIME, makeChallenge, openChallenge } from './challenges.ts';
 import { attestation, credentialId, readCredential } from './credentials.ts';
-import { requireRoom } from './edit.ts';
-import { listPasskeys } from './find.ts';
-import { addOwnPasskey } from './own-changes.ts';
 import { expectedBy, loadWebAuthn, rpIdOf, userHandle } from './relying-party.ts';
 
 /** In COSE's numbers: ES256, EdDSA and RS256. */
@@ -77,11 +77,11 @@ export async function registerPasskey(
     .catch((error: unknown) => noteRequest(ctx, { detail: messageOf(error).slice(0, 200) }));
   const made = verified?.registrationInfo?.credential;
   if (!made || !credentialId.safeParse(made.id).success) throw notAdded();
-  await edit(store, tenant, actorOf(ctx, `user:${session.user.id}`), async (change) => {
+  await transact(store, tenant, actorOf(ctx, `user:${session.user.id}`), async (unit) => {
     // The challenge may be from before the user had a second factor.
-    if (await secondFactorDue(change.tx, tenant, session)) throw notAdded();
-    if (!(await challenge.spend(change))) throw notAdded();
+    if (await secondFactorDue(unit.tx, tenant, session)) throw notAdded();
+    if (!(await challenge.spend(unit))) throw notAdded();
     const passkey = { name, credentialId: made.id, publicKey: made.publicKey, signCount: made.counter };
-    await addOwnPasskey(store, change, session.user, passkey);
+    await addOwnPasskey(unit, session.user, passkey);
   });
 }

@@ -1,13 +1,7 @@
-import { isIP } from 'node:net';
 import { Refusal } from '@grantwell/shared/errors';
-import type { Vault } from '../../storage/vault.ts';
-import type { Tenant } from '../../tenants/find.ts';
-
-/** WebAuthn binds a passkey to a domain, so browsers make none for an issuer at an IP address. */
-export function takesPasskeys({ settings, issuer }: Tenant): boolean {
-  const { hostname } = new URL(issuer);
-  return settings.sign_in.includes('passkey') && !isIP(hostname) && !hostname.startsWith('[');
-}
+import { takesPasskeys } from '../../domain/credentials/passkeys.ts';
+import type { Tenant } from '../../domain/tenants/find.ts';
+import type { Vault } from '../../platform/storage/vault.ts';
 
 export function requirePasskeys(tenant: Tenant): void {
   if (!takesPasskeys(tenant)) throw new Refusal(404, 'Passkeys are not turned on here.');

@@ -1,23 +1,25 @@
 import { Refusal } from '@grantwell/shared/errors';
-import { type Html, html } from '@grantwell/shared/http/html';
+import { fileAsset, serveAssets } from '@grantwell/shared/http/assets';
+import { type Content, type Html, html } from '@grantwell/shared/http/html';
 import type Router from '@koa/router';
-import type { Catalog } from '../../changes/catalog.ts';
-import { addFormPage } from '../../pages/form-page.ts';
-import { readOwnForm } from '../../pages/forms.ts';
-import { href } from '../../pages/layout.ts';
-import type { TenantContext, TenantState } from '../../request.ts';
-import type { Store } from '../../storage/store.ts';
-import { finishSignIn } from '../finish.ts';
-import { rememberBrowser } from '../guesses.ts';
-import { leadingTo, pageAttempt, returnTo, signInPath } from '../return-to.ts';
-import { ceremonyForm, NEEDS_SCRIPT } from './ceremony-form.ts';
+import type { Catalog } from '../../domain/catalog.ts';
+import { takesPasskeys } from '../../domain/credentials/passkeys.ts';
+import type { TenantContext, TenantState } from '../../http/context/request.ts';
+import { addFormPage } from '../../http/pages/form-page.ts';
+import { readOwnForm } from '../../http/pages/forms.ts';
+import { href } from '../../http/pages/layout.ts';
+import type { Store } from '../../platform/storage/store.ts';
+import { rememberBrowser } from '../attempts/guesses.ts';
+import { finishSignIn } from '../sessions/finish.ts';
+import { leadingTo, pageAttempt, returnTo, signInPath } from '../sessions/return-to.ts';
+import { ceremonyForm, NEEDS_SCRIPT, SCRIPT_PATH } from './ceremony-form.ts';
 import { checkPasskey, requestOptions } from './check.ts';
 import { requirePasskeys } from './relying-party.ts';
 
 const PATH = '/signin/passkey';
 const OPTIONS = `${PATH}/options`;
 
-export const passkeyButton = ({ vault }: Store, ctx: TenantContext, target: string): Html =>
+const passkeyButton = ({ vault }: Store, ctx: TenantContext, target: string): Html =>
   ceremonyForm(
     vault,
     ctx,
@@ -25,8 +27,15 @@ export const passkeyButton = ({ vault }: Store, ctx: TenantContext, target: stri
     html`<button type="submit">Sign in with a passkey</button>`,
   );
 
+export function passkeyOption(store: Store, ctx: TenantContext, target: string): Content {
+  const { tenant } = ctx.state;
+  const alone = tenant.settings.sign_in.length === 1;
+  return takesPasskeys(tenant) && html`${alone && NEEDS_SCRIPT}${passkeyButton(store, ctx, target)}`;
+}
+
 /** The button is on the sign-in page. This page is where it posts, and is seen only to try again. */
 export function addPasskeySignIn(router: Router<TenantState>, store: Store, catalog: Catalog): void {
+  router.get(SCRIPT_PATH, serveAssets({ [SCRIPT_PATH]: fileAsset(new URL('./browser.js', import.meta.url)) }));
   router.post(OPTIONS, async (ctx) => {
     requirePasskeys(ctx.state.tenant);
     await readOwnForm(store.vault, ctx);
@@ -44,11 +53,11 @@ export function addPasskeySignIn(router: Router<TenantState>, store: Store, cata
         <p class="fine"><a href="${href(ctx, signInPath(target))}">Sign in another way</a></p>`,
     }),
     async submit(ctx, target, form) {
-      const proof = await checkPasskey(store, ctx, await pageAttempt(catalog, ctx), form);
-      if (!proof || !(await finishSignIn(store, ctx, proof, target))) {
+      const authentication = await checkPasskey(store, ctx, await pageAttempt(catalog, ctx), form);
+      if (!authentication || !(await finishSignIn(store, ctx, authentication, target))) {
         throw new Refusal(400, 'That passkey was not accepted. It may have been removed, or belong to another site.');
       }
-      rememberBrowser(store.vault, ctx, proof.user.username);
+      rememberBrowser(store.vault, ctx, authentication.user.username);
     },
   });
 }

@@ -1,22 +1,22 @@
-import type { User } from '../../accounts/find.ts';
-import { audit } from '../../audit/record.ts';
-import { tellUser } from '../../self-service/mailing.ts';
-import { type Edit, edit } from '../../storage/edit.ts';
-import type { Store } from '../../storage/store.ts';
-import { tooManyTries } from '../../storage/throttle.ts';
-import { sameBytes } from '../../storage/vault.ts';
-import { after, DAY, MINUTE, now } from '../../time.ts';
-import { digitsOf, LONG_CODE } from '../digits.ts';
-import { type Attempt, guess } from '../guesses.ts';
-import type { Proof } from '../proof.ts';
-import { OWN, recoveryHash, seedContext } from './factors.ts';
-import { withSecondFactor } from './required.ts';
-import { stepOf } from './totp.ts';
+import { digitsOf, LONG_CODE } from '../../domain/credentials/digits.ts';
+import { OWN, recoveryHash, seedContext } from '../../domain/credentials/second-factors.ts';
+import { stepOf } from '../../domain/credentials/totp.ts';
+import { withSecondFactor } from '../../domain/tenants/second-factor-policy.ts';
+import { transact, type UnitOfWork } from '../../domain/tenants/unit-of-work.ts';
+import type { User } from '../../domain/users/find.ts';
+import { noticeTo } from '../../domain/users/notices.ts';
+import { emit } from '../../platform/events/emit.ts';
+import type { Store } from '../../platform/storage/store.ts';
+import { tooManyTries } from '../../platform/storage/throttle.ts';
+import { sameBytes } from '../../platform/storage/vault.ts';
+import { after, DAY, MINUTE, now } from '../../platform/time/clock.ts';
+import type { Authentication } from '../attempts/authentication.ts';
+import { type Attempt, guess } from '../attempts/guesses.ts';
 
 /** After this many wrong codes in a row the account waits a minute, and after each further one twice as long. */
 const MISSES = 5;
 
-type Spend = NonNullable<Proof['spend']>;
+type Spend = NonNullable<Authentication['spend']>;
 
 interface Stored {
   id: string;
@@ -27,29 +27,25 @@ interface Stored {
   barred_until: Date | null;
 }
 
-async function countMiss(store: Store, change: Edit, user: User, misses: number): Promise<void> {
+async function countMiss(unit: UnitOfWork, user: User, misses: number): Promise<void> {
   const barredUntil = misses < MISSES ? null : after(Math.min(MINUTE * 2 ** (misses - MISSES), DAY));
-  await change.tx.query(`UPDATE grantwell.second_factors SET misses = $3, barred_until = $4 WHERE ${OWN}`, [
-    ...[change.tenant.id, user.id],
-    ...[misses, barredUntil],
+  await unit.tx.query(`UPDATE grantwell.second_factors SET misses = $3, barred_until = $4 WHERE ${OWN}`, [
+    unit.tenant.id,
+    user.id,
+    misses,
+    barredUntil,
   ]);
   if (misses !== MISSES) return;
-  await audit(change, 'second_factor.barred', { userId: user.id });
   const news = `Someone passed the first step of signing in as ${user.username}, then typed ${MISSES} wrong codes.`;
-  await tellUser(store, change, user, 'Wrong codes were typed for your account', news);
+  const notice = noticeTo(unit, user, 'Wrong codes were typed for your account', news);
+  await emit(unit, { type: 'second_factor.barred', userId: user.id }, notice);
 }
 
-async function tryAppCode(
-  store: Store,
-  change: Edit,
-  user: User,
-  factor: Stored,
-  code: string,
-): Promise<Spend | undefined> {
+async function tryAppCode(unit: UnitOfWork, user: User, factor: Stored, code: string): Promise<Spend | undefined> {
   const wait = Math.ceil(((factor.barred_until?.getTime() ?? 0) - now().getTime()) / 1000);
   if (wait > 0) throw tooManyTries('wrong codes for this account', wait);
-  const step = await stepOf(change.vault.open<string>(seedContext(change, user.id), factor.sealed_seed), code);
-  if (step === undefined) return void (await countMiss(store, change, user, factor.misses + 1));
+  const step = await stepOf(unit.vault.open<string>(seedContext(unit, user.id), factor.sealed_seed), code);
+  if (step === undefined) return void (await countMiss(unit, user, factor.misses + 1));
   // A repeat is refused, but is no miss: it is what a second click sends.
   if (step <= factor.last_step) return undefined;
   return async ({ tx, tenant }) => {
@@ -63,23 +59,18 @@ async function tryAppCode(
 }
 
 /** These work while the account is barred, so that whoever has the password cannot keep the owner out. */
-function tryRecoveryCode(store: Store, user: User, factor: Stored, hash: Buffer): Spend | undefined {
+function tryRecoveryCode(user: User, factor: Stored, hash: Buffer): Spend | undefined {
   if (!factor.recovery_hashes.some((stored) => sameBytes(stored, hash))) return undefined;
-  return async (change) => {
-    const [spent] = await change.tx.query<{ left: number }>(
+  return async (unit) => {
+    const [spent] = await unit.tx.query<{ left: number }>(
       `UPDATE grantwell.second_factors SET recovery_hashes = array_remove(recovery_hashes, $3), misses = 0,
          barred_until = NULL WHERE ${OWN} AND $3 = ANY (recovery_hashes) RETURNING cardinality(recovery_hashes) AS left`,
-      [change.tenant.id, user.id, hash],
+      [unit.tenant.id, user.id, hash],
     );
     if (!spent) return false;
-    await audit(change, 'recovery_code.used', { userId: user.id, left: spent.left });
-    await tellUser(
-      store,
-      change,
-      user,
-      'A recovery code was used',
-      `${user.username} used one, and has ${spent.left} left.`,
-    );
+    const what = `${user.username} used one, and has ${spent.left} left.`;
+    const notice = noticeTo(unit, user, 'A recovery code was used', what);
+    await emit(unit, { type: 'recovery_code.used', userId: user.id, left: spent.left }, notice);
     return true;
   };
 }
@@ -88,24 +79,24 @@ function tryRecoveryCode(store: Store, user: User, factor: Stored, hash: Buffer)
 export function checkSecondFactor(
   store: Store,
   attempt: Attempt,
-  first: Proof,
+  first: Authentication,
   typed: string,
-): Promise<Proof | undefined> {
+): Promise<Authentication | undefined> {
   const { user } = first;
   const code = digitsOf(typed);
-  return guess<Proof>(store, attempt, user.username, async () => {
-    const spendCode = await edit(store, attempt.tenant, attempt.actor, async (change) => {
+  return guess<Authentication>(store, attempt, user.username, async () => {
+    const spendCode = await transact(store, attempt.tenant, attempt.actor, async (unit) => {
       // The lock makes guesses take turns, so that each is counted before the next is looked at.
-      const [factor] = await change.tx.query<Stored>(`SELECT * FROM grantwell.second_factors WHERE ${OWN} FOR UPDATE`, [
+      const [factor] = await unit.tx.query<Stored>(`SELECT * FROM grantwell.second_factors WHERE ${OWN} FOR UPDATE`, [
         attempt.tenant.id,
         user.id,
       ]);
       if (!factor) return undefined;
-      if (code.length === LONG_CODE) return tryRecoveryCode(store, user, factor, recoveryHash(change, user.id, code));
-      return tryAppCode(store, change, user, factor, code);
+      if (code.length === LONG_CODE) return tryRecoveryCode(user, factor, recoveryHash(unit, user.id, code));
+      return tryAppCode(unit, user, factor, code);
     });
     if (!spendCode) return { userId: user.id, cause: 'wrong_second_factor' };
-    const spend: Spend = async (change) => (await spendCode(change)) && ((await first.spend?.(change)) ?? true);
+    const spend: Spend = async (unit) => (await spendCode(unit)) && ((await first.spend?.(unit)) ?? true);
     return { right: { ...first, amr: withSecondFactor(first.amr), spend } };
   });
 }

@@ -1,11 +1,11 @@
 import { Refusal } from '@grantwell/shared/errors';
 import { type Html, html } from '@grantwell/shared/http/html';
-import { field, submit } from '../../pages/fields.ts';
-import { ownForm } from '../../pages/forms.ts';
-import { href, type Page } from '../../pages/layout.ts';
-import type { TenantContext } from '../../request.ts';
-import type { Vault } from '../../storage/vault.ts';
-import type { Setup } from './setup.ts';
+import type { Setup } from '../../domain/credentials/second-factor-setup.ts';
+import type { TenantContext } from '../../http/context/request.ts';
+import { field, submit } from '../../http/pages/fields.ts';
+import { ownForm } from '../../http/pages/forms.ts';
+import { href, type Page } from '../../http/pages/layout.ts';
+import type { Vault } from '../../platform/storage/vault.ts';
 
 /** Black on white in either theme, with the margin of four modules that scanners expect. */
 async function qrCode(text: string): Promise<Html> {
@@ -24,7 +24,7 @@ export async function setupPage(vault: Vault, ctx: TenantContext, path: string, 
       ${await qrCode(uri)}
       <p class="hint">Or type in this key: <code>${seed.replace(/.{4}(?=.)/g, '$& ')}</code></p>
       ${ownForm(vault, ctx, path, [
-        field({ name: 'otp', label: 'Code from the app', autocomplete: 'one-time-code', numeric: true }),
+        field('otp', 'Code from the app', { autocomplete: 'one-time-code', numeric: true }),
         submit('Turn on'),
       ])}`,
   };

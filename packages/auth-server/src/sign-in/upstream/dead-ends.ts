@@ -1,11 +1,11 @@
 import { Refusal } from '@grantwell/shared/errors';
 import { html } from '@grantwell/shared/http/html';
 import { refusalFor } from '@grantwell/shared/http/requests';
-import { href, sendPage } from '../../pages/layout.ts';
-import type { TenantContext } from '../../request.ts';
-import { leadingTo, signInPath } from '../return-to.ts';
-import { nameOf, type Upstream } from './settings.ts';
-import type { Errand } from './trips.ts';
+import { nameOf, type Upstream } from '../../domain/tenants/upstream-settings.ts';
+import type { TenantContext } from '../../http/context/request.ts';
+import { href, sendPage } from '../../http/pages/layout.ts';
+import { leadingTo, signInPath } from '../sessions/return-to.ts';
+import type { UpstreamPurpose } from './requests.ts';
 
 export const linkPath = (upstream: Upstream): string => `/account/upstreams/${upstream.id}/link`;
 
@@ -31,7 +31,7 @@ export function deadEnd(upstream: Upstream, cause: DeadEnd): Refusal {
 export async function withWayBack(
   ctx: TenantContext,
   upstream: Upstream,
-  { target, linkTo }: Pick<Errand, 'target' | 'linkTo'>,
+  { target, linkTo }: Pick<UpstreamPurpose, 'target' | 'linkTo'>,
   step: () => Promise<void>,
 ): Promise<void> {
   try {
@@ -39,8 +39,8 @@ export async function withWayBack(
   } catch (error) {
     if (!(error instanceof Refusal)) throw error;
     const { status, message, code, headers } = refusalFor(ctx, error);
-    const button = (path: string, text: string, look = '') =>
-      html`<a class="button ${look}" href="${href(ctx, path)}">${text}</a>`;
+    const button = (path: string, text: string, style = '') =>
+      html`<a class="button ${style}" href="${href(ctx, path)}">${text}</a>`;
     const toLink =
       code === 'email_taken' && button(leadingTo(linkPath(upstream), target), 'Sign in and link', 'primary');
     // After Back or a second click the browser is signed in, and the target knows what is left to do.

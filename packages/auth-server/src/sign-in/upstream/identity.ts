@@ -1,19 +1,8 @@
-import { email, username } from '../../accounts/names.ts';
-import { label } from '../../fields.ts';
-import { epochSeconds, fromEpochSeconds } from '../../time.ts';
-import type { Upstream } from './settings.ts';
-
-/** Someone, as a provider knows them. */
-export interface Identity {
-  subject: string;
-  /** Only one that the provider vouches for. Anyone can type another's address into a profile. */
-  email: string | undefined;
-  name: string | undefined;
-  /** For the user to recognise. It proves nothing. */
-  label: string;
-  /** When they last proved who they are, there. */
-  authTime: Date;
-}
+import type { Identity } from '../../domain/credentials/upstream-links.ts';
+import { email, username } from '../../domain/fields/names.ts';
+import { label } from '../../domain/fields/schemas.ts';
+import type { Upstream } from '../../domain/tenants/upstream-settings.ts';
+import { epochSeconds, fromEpochSeconds } from '../../platform/time/clock.ts';
 
 export type Claims = Record<string, unknown>;
 

@@ -1,10 +1,10 @@
 import { messageOf, Unavailable } from '@grantwell/shared/errors';
 import type { Configuration } from 'openid-client';
-import type { Store } from '../../storage/store.ts';
-import type { Tenant } from '../../tenants/find.ts';
-import { readSecret } from '../../tenants/secrets.ts';
+import type { Tenant } from '../../domain/tenants/find.ts';
+import { readSecret } from '../../domain/tenants/secrets.ts';
+import { issuerOf, nameOf, type Upstream, upstreamSecretName } from '../../domain/tenants/upstream-settings.ts';
+import type { Store } from '../../platform/storage/store.ts';
 import type { Claims, Recency } from './identity.ts';
-import { issuerOf, nameOf, type Upstream, upstreamSecretName } from './settings.ts';
 
 /** What ties a provider's answer to our request. */
 export interface Checks {
@@ -66,7 +66,9 @@ export async function authorizationUrl(
   const client = await import('openid-client');
   const configuration = await discover(store, tenant, upstream);
   const parameters = {
-    ...{ state, nonce, redirect_uri: redirectUri(tenant, upstream) },
+    state,
+    nonce,
+    redirect_uri: redirectUri(tenant, upstream),
     scope: [...new Set(['openid', ...(upstream.scopes ?? ['profile', 'email'])])].join(' '),
     code_challenge: await client.calculatePKCECodeChallenge(verifier),
     code_challenge_method: 'S256',

@@ -1,9 +1,9 @@
-import type { TenantContext } from '../../request.ts';
-import { records } from '../../storage/records.ts';
-import type { Store } from '../../storage/store.ts';
-import type { Tenant } from '../../tenants/find.ts';
-import { epochSeconds } from '../../time.ts';
-import { currentSession } from '../sessions.ts';
+import type { Tenant } from '../../domain/tenants/find.ts';
+import type { TenantContext } from '../../http/context/request.ts';
+import { records } from '../../platform/storage/records.ts';
+import type { Store } from '../../platform/storage/store.ts';
+import { epochSeconds } from '../../platform/time/clock.ts';
+import { currentSession } from '../sessions/sessions.ts';
 import type { Recency } from './identity.ts';
 
 /** The app's request is read from where it is stored. Its copy in the target's query can be edited, or be missing. */

@@ -2,9 +2,8 @@ import type { Settings } from '@grantwell/shared/settings';
 import { backUp, type Summary } from '../../backup/back-up.ts';
 import { checkBackup, restore } from '../../backup/restore.ts';
 import { embeddedSecrets, hasDatabase, readSettings, requireDatabase, withStorage } from '../../storage/storage.ts';
-import { answer, warn } from '../../terminal/print.ts';
+import { answer, forTerminal, warn } from '../../terminal/print.ts';
 import { UsageError } from '../../terminal/usage-error.ts';
-import { forTerminal } from './store.ts';
 
 type Options = { json?: boolean };
 

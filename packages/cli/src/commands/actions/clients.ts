@@ -1,12 +1,21 @@
-import { approveClient, rejectClient } from '@grantwell/auth-server/clients/approval';
-import { describeClient } from '@grantwell/auth-server/clients/describe';
-import { clientChanges, deleteClient, saveClient, setClientDisabled } from '@grantwell/auth-server/clients/edit';
-import { findClient, lockClient } from '@grantwell/auth-server/clients/find';
-import { createInvitation, invitationTerms } from '@grantwell/auth-server/clients/invitations';
-import { pagesOfClients } from '@grantwell/auth-server/clients/search';
-import { rotateSecret } from '@grantwell/auth-server/clients/secrets';
-import { randomSecret } from '@grantwell/auth-server/storage/vault';
-import { DAY, HOUR, MINUTE } from '@grantwell/auth-server/time';
+import {
+  addClient,
+  approveClient,
+  clientChanges,
+  createInitialAccessToken,
+  DAY,
+  deleteClient,
+  describeClient,
+  HOUR,
+  initialAccessTerms,
+  MINUTE,
+  pagesOfClients,
+  randomSecret,
+  rejectClient,
+  requireClient,
+  rotateSecret,
+  setClientDisabled,
+} from '@grantwell/auth-server';
 import { parseInput } from '@grantwell/shared/parse';
 import { readSecret } from '../../terminal/input.ts';
 import { answer } from '../../terminal/print.ts';
@@ -57,8 +66,12 @@ export async function list(options: TenantOptions): Promise<void> {
     for await (const page of pagesOfClients(db, tenant.id)) clients.push(...page.map(describeClient));
   });
   const rows = clients.map((client) => [
-    ...[client.client_id, client.client_name ?? '', client.state],
-    ...[client.token_endpoint_auth_method, client.grant_types.join(', '), client.scope],
+    client.client_id,
+    client.client_name ?? '',
+    client.state,
+    client.token_endpoint_auth_method,
+    client.grant_types.join(', '),
+    client.scope,
   ]);
   await answer(options, clients, table([['CLIENT', 'NAME', 'STATE', 'AUTHENTICATION', 'GRANTS', 'SCOPE'], ...rows]));
 }
@@ -78,13 +91,7 @@ export async function add(id: string, options: AddOptions): Promise<void> {
   });
   const chosen = options.public ? undefined : await chooseSecret(options);
   await withTenant(options.tenant, ({ change }) =>
-    change(async (edit) => {
-      // Saving tells too, in case another command has added it since we looked.
-      const exists =
-        (await findClient(edit.tx, edit.tenant.id, id)) ||
-        !(await saveClient(edit, { ...client, client_secret: chosen?.secret })).created;
-      if (exists) throw new Error(`The client ${id} exists already. Change it with apply or rotate-secret.`);
-    }),
+    change((unit) => addClient(unit, { ...client, client_secret: chosen?.secret })),
   );
   const lines = [`Added the client ${id}.`, ...secretLines(chosen?.shown)];
   await answer(options, { ...client, client_secret: chosen?.shown }, lines);
@@ -93,7 +100,7 @@ export async function add(id: string, options: AddOptions): Promise<void> {
 export async function rotate(id: string, options: SecretOptions & { overlap: string }): Promise<void> {
   const overlap = durationOf('--overlap', options.overlap);
   const { secret, shown } = await chooseSecret(options);
-  await withTenant(options.tenant, ({ change }) => change((edit) => rotateSecret(edit, id, overlap, secret)));
+  await withTenant(options.tenant, ({ change }) => change((unit) => rotateSecret(unit, id, overlap, secret)));
   const old = overlap > 0 ? `works for ${overlap} more seconds` : 'no longer works';
   const lines = [`The client ${id} has a new secret. The old one ${old}.`, ...secretLines(shown)];
   await answer(options, { client_id: id, client_secret: shown, overlap }, lines);
@@ -101,7 +108,7 @@ export async function rotate(id: string, options: SecretOptions & { overlap: str
 
 export async function setDisabled(id: string, disabled: boolean, options: TenantOptions): Promise<void> {
   const changed = await withTenant(options.tenant, ({ change }) =>
-    change((edit) => setClientDisabled(edit, id, disabled)),
+    change((unit) => setClientDisabled(unit, id, disabled)),
   );
   const line = `The client ${id} is ${changed ? 'now' : 'already'} ${stateOf({ disabled })}.`;
   await answer(options, { client_id: id, disabled, changed }, [line]);
@@ -112,21 +119,21 @@ export async function approve(
   options: TenantOptions & { ifName?: string; ifScope?: string },
 ): Promise<void> {
   const seen = { name: options.ifName, scope: options.ifScope };
-  await withTenant(options.tenant, ({ change }) => change((edit) => approveClient(edit, id, seen)));
+  await withTenant(options.tenant, ({ change }) => change((unit) => approveClient(unit, id, seen)));
   await answer(options, { client_id: id, approved: true }, [`Approved the client ${id}.`]);
 }
 
 export async function reject(id: string, options: TenantOptions): Promise<void> {
-  await withTenant(options.tenant, ({ change }) => change((edit) => rejectClient(edit, id)));
+  await withTenant(options.tenant, ({ change }) => change((unit) => rejectClient(unit, id)));
   await answer(options, { client_id: id, rejected: true }, [`Rejected the client ${id}.`]);
 }
 
 export async function invite(options: TenantOptions & { uses: string; expiresIn: string }): Promise<void> {
   const expires_in = durationOf('--expires-in', options.expiresIn);
-  const terms = parseArguments(invitationTerms, { uses: Number(options.uses), expires_in });
+  const terms = parseArguments(initialAccessTerms, { uses: Number(options.uses), expires_in });
   const { tenant, made } = await withTenant(options.tenant, async ({ tenant, change }) => ({
     tenant,
-    made: await change((edit) => createInvitation(edit, terms)),
+    made: await change((unit) => createInitialAccessToken(unit, terms)),
   }));
   const closed = tenant.settings.client_registration === 'closed';
   await answer(options, made, [
@@ -138,10 +145,10 @@ export async function invite(options: TenantOptions & { uses: string; expiresIn:
 }
 
 export async function remove(id: string, options: TenantOptions): Promise<void> {
-  await withTenant(options.tenant, async ({ change }) => {
-    const client = await change(({ tx, tenant }) => lockClient(tx, tenant.id, id));
+  await withTenant(options.tenant, async ({ db, tenant, change }) => {
+    const client = await requireClient(db, tenant.id, id);
     await confirm(options, `Delete the client ${client.id} for good?`);
-    await change((edit) => deleteClient(edit, id));
+    await change((unit) => deleteClient(unit, id));
   });
   await answer(options, { client_id: id, deleted: true }, [`Deleted the client ${id}.`]);
 }

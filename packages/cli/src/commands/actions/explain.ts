@@ -1,5 +1,4 @@
-import { fromEpochSeconds } from '@grantwell/auth-server/time';
-import { type Explanation, explainToken } from '@grantwell/auth-server/tokens/explain';
+import { type Explanation, explainToken, fromEpochSeconds } from '@grantwell/auth-server';
 import { readPiped } from '../../terminal/input.ts';
 import { answer } from '../../terminal/print.ts';
 import { ask } from '../../terminal/prompt.ts';

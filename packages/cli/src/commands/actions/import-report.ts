@@ -1,5 +1,4 @@
-import { BAD_KINDS, type Finding, KINDS, type Kind } from '@grantwell/auth-server/legacy/import/findings';
-import type { ImportReport } from '@grantwell/auth-server/legacy/import/import-users';
+import { BAD_KINDS, type Finding, type ImportReport, KINDS, type Kind } from '@grantwell/auth-server';
 
 /** Of the findings that do not keep a row out. `--json` has more. */
 const SHOWN = 20;

@@ -1,6 +1,4 @@
-import { CLI } from '@grantwell/auth-server/audit/record';
-import { importUsers } from '@grantwell/auth-server/legacy/import/import-users';
-import { importOptions } from '@grantwell/auth-server/legacy/import/options';
+import { CLI, importOptions, importUsers } from '@grantwell/auth-server';
 import { keepHeapSmall } from '../../process/small-heap.ts';
 import { answer } from '../../terminal/print.ts';
 import { createProgressBar } from '../../terminal/progress.ts';

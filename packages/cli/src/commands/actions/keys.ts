@@ -1,4 +1,4 @@
-import { type KeyListing, listKeys, revokeKey, rotateKeys } from '@grantwell/auth-server/keys/rotate';
+import { type KeyListing, listKeys, revokeKey, rotateKeys } from '@grantwell/auth-server';
 import { answer } from '../../terminal/print.ts';
 import { confirm } from '../../terminal/prompt.ts';
 import { table } from '../../terminal/table.ts';
@@ -20,7 +20,7 @@ export const list = (options: TenantOptions): Promise<void> =>
 
 export const rotate = ({ now = false, ...options }: TenantOptions & { now?: boolean }): Promise<void> =>
   withTenant(options.tenant, async ({ change }) => {
-    const keys = await change((edit) => rotateKeys(edit, now).then(() => listKeys(edit)));
+    const keys = await change((unit) => rotateKeys(unit, now).then(() => listKeys(unit)));
     const line = now ? 'New keys are signing.' : 'New keys are published, and sign from the time under UNTIL.';
     await answer(options, keys, [line, '', ...keyTable(keys)]);
   });
@@ -28,6 +28,6 @@ export const rotate = ({ now = false, ...options }: TenantOptions & { now?: bool
 export const revoke = (kid: string, options: TenantOptions): Promise<void> =>
   withTenant(options.tenant, async ({ change }) => {
     await confirm(options, `Revoke the key ${kid}, and every access token that it signed?`);
-    const keys = await change((edit) => revokeKey(edit, kid).then(() => listKeys(edit)));
+    const keys = await change((unit) => revokeKey(unit, kid).then(() => listKeys(unit)));
     await answer(options, keys, [`Revoked the key ${kid}.`, '', ...keyTable(keys)]);
   });

@@ -1,6 +1,4 @@
-import { describeUser } from '@grantwell/auth-server/accounts/edit';
-import { pagesOfUsers, type User } from '@grantwell/auth-server/accounts/find';
-import { countOldHashes, hasOldHash } from '@grantwell/auth-server/legacy/import/old-hashes';
+import { countOldHashes, describeUser, hasOldHash, pagesOfUsers, type User } from '@grantwell/auth-server';
 import { printable, write } from '../../terminal/print.ts';
 import { columnWidths, stateOf, table } from '../../terminal/table.ts';
 import { type TenantOptions, withTenant } from './store.ts';

@@ -1,7 +1,6 @@
 import { changeSecret, type SecretChange } from '../../storage/change-secret.ts';
 import { readSettings, requireDatabase, withDatabase } from '../../storage/storage.ts';
-import { answer } from '../../terminal/print.ts';
-import { forTerminal } from './store.ts';
+import { answer, forTerminal } from '../../terminal/print.ts';
 
 function linesOf({ changed, file }: SecretChange): string[] {
   if (!changed) return ["GRANTWELL_SECRET is already the database's secret. Nothing was changed."];

@@ -1,26 +1,23 @@
-import { CLI } from '@grantwell/auth-server/audit/record';
-import { type Edit, edit } from '@grantwell/auth-server/storage/edit';
-import { openStore, type Store } from '@grantwell/auth-server/storage/store';
-import { requireTenant, type Tenant } from '@grantwell/auth-server/tenants/find';
-import { messageOf, Unavailable } from '@grantwell/shared/errors';
+import {
+  CLI,
+  openStore,
+  requireTenant,
+  type Store,
+  type Tenant,
+  type Transact,
+  transact,
+} from '@grantwell/auth-server';
+import { messageOf } from '@grantwell/shared/errors';
 import { parseInput } from '@grantwell/shared/parse';
 import type { z } from 'zod';
 import { withStorage } from '../../storage/storage.ts';
-import { printable, printableLines } from '../../terminal/print.ts';
+import { forTerminal, printable } from '../../terminal/print.ts';
 import { UsageError } from '../../terminal/usage-error.ts';
 
 export interface TenantOptions {
   tenant: string;
   json?: boolean;
   yes?: boolean;
-}
-
-/** Refusals repeat the caller's text. An outage's cause is hidden from HTTP callers, but an operator needs it. */
-export function forTerminal(error: unknown): unknown {
-  if (error instanceof Unavailable && error.cause)
-    return new Error(`Cannot use the database: ${messageOf(error.cause)}`);
-  if (error instanceof Error) error.message = printableLines(error.message);
-  return error;
 }
 
 export function withStore<Result>(work: (store: Store) => Promise<Result>): Promise<Result> {
@@ -40,7 +37,7 @@ export interface OpenTenant {
   db: Store['db'];
   tenant: Tenant;
   /** One transaction. Ask any question before it, so that no lock waits on a person. */
-  change<Result>(work: (edit: Edit) => Promise<Result>): Promise<Result>;
+  change: Transact;
 }
 
 export function withTenant<Result>(id: string, work: (open: OpenTenant) => Promise<Result>): Promise<Result> {
@@ -48,7 +45,7 @@ export function withTenant<Result>(id: string, work: (open: OpenTenant) => Promi
     work({
       db: store.db,
       tenant: await requireTenant(store.db, store.rootIssuer, id),
-      change: (step) => edit(store, id, CLI, step),
+      change: (step) => transact(store, id, CLI, step),
     }),
   );
 }

@@ -1,7 +1,12 @@
-import { CLI } from '@grantwell/auth-server/audit/record';
-import { tenantEntry } from '@grantwell/auth-server/configuration/schema';
-import { addTenant, deleteTenant, setTenantDisabled } from '@grantwell/auth-server/tenants/edit';
-import { listTenants, type Tenant } from '@grantwell/auth-server/tenants/find';
+import {
+  addTenant,
+  CLI,
+  deleteTenant,
+  describeTenant,
+  listTenants,
+  setTenantDisabled,
+  tenantEntry,
+} from '@grantwell/auth-server';
 import { answer } from '../../terminal/print.ts';
 import { confirm } from '../../terminal/prompt.ts';
 import { stateOf, table } from '../../terminal/table.ts';
@@ -9,10 +14,8 @@ import { parseArguments, type TenantOptions, withStore, withTenant } from './sto
 
 type Options = Omit<TenantOptions, 'tenant'>;
 
-const describe = ({ id, settings, issuer, disabled }: Tenant) => ({ id, name: settings.name, issuer, disabled });
-
 export async function list(options: Options): Promise<void> {
-  const tenants = (await withStore(({ db, rootIssuer }) => listTenants(db, rootIssuer))).map(describe);
+  const tenants = (await withStore(({ db, rootIssuer }) => listTenants(db, rootIssuer))).map(describeTenant);
   const rows = tenants.map((tenant) => [tenant.id, tenant.name, stateOf(tenant), tenant.issuer]);
   await answer(options, tenants, table([['TENANT', 'NAME', 'STATE', 'ISSUER'], ...rows]));
 }
@@ -20,14 +23,14 @@ export async function list(options: Options): Promise<void> {
 export async function add(id: string, options: Options & { name?: string; issuer?: string }): Promise<void> {
   const { name, issuer } = parseArguments(tenantEntry, { id, name: options.name, issuer: options.issuer });
   const tenant = await withStore((store) => addTenant(store, CLI, id, { name, issuer }));
-  await answer(options, describe(tenant), [`Added the tenant ${id}. Its issuer is ${tenant.issuer}`]);
+  await answer(options, describeTenant(tenant), [`Added the tenant ${id}. Its issuer is ${tenant.issuer}`]);
 }
 
 export const setDisabled = (id: string, disabled: boolean, options: Options): Promise<void> =>
   withTenant(id, async ({ tenant, change }) => {
     const changed = tenant.disabled !== disabled;
     if (changed && disabled) await confirm(options, `Disable the tenant ${id}, and sign all of its users out?`);
-    await change((edit) => setTenantDisabled(edit, disabled));
+    await change((unit) => setTenantDisabled(unit, disabled));
     const line = `The tenant ${id} is ${changed ? 'now' : 'already'} ${stateOf({ disabled })}.`;
     await answer(options, { id, disabled, changed }, [line]);
   });

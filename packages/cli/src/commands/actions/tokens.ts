@@ -1,4 +1,4 @@
-import { revokeAll } from '@grantwell/auth-server/tenants/edit';
+import { revokeAll } from '@grantwell/auth-server';
 import { answer } from '../../terminal/print.ts';
 import { confirm } from '../../terminal/prompt.ts';
 import { type TenantOptions, withTenant } from './store.ts';

@@ -1,28 +1,27 @@
 import {
   addUser,
+  changeRoles,
+  credentialsOf,
   deleteUser,
   describeUser,
+  issuePasscode,
   newUser,
+  passcodeTerms,
+  requireRoles,
+  requireUser,
+  resetFactors,
   revokeUser,
   setPassword,
+  type User,
   updateUser,
   userChanges,
-} from '@grantwell/auth-server/accounts/edit';
-import { lockUser, requireUser, type User } from '@grantwell/auth-server/accounts/find';
-import { CLI } from '@grantwell/auth-server/audit/record';
-import { issuePasscode, passcodeTerms } from '@grantwell/auth-server/sign-in/passcode/codes';
-import { findFactor } from '@grantwell/auth-server/sign-in/second-factor/factors';
-import { resetFactors } from '@grantwell/auth-server/sign-in/second-factor/remove';
-import { edit as editTenant } from '@grantwell/auth-server/storage/edit';
-import { requireTenant } from '@grantwell/auth-server/tenants/find';
-import { requireRoles } from '@grantwell/auth-server/tenants/roles';
-import { parseInput } from '@grantwell/shared/parse';
+} from '@grantwell/auth-server';
 import { readSecret } from '../../terminal/input.ts';
 import { answer } from '../../terminal/print.ts';
 import { confirm } from '../../terminal/prompt.ts';
 import { fieldLines, stateOf } from '../../terminal/table.ts';
 import { UsageError } from '../../terminal/usage-error.ts';
-import { type OpenTenant, parseArguments, type TenantOptions, withStore, withTenant } from './store.ts';
+import { type OpenTenant, parseArguments, type TenantOptions, withTenant } from './store.ts';
 
 interface AddOptions extends TenantOptions {
   id?: string;
@@ -41,11 +40,8 @@ const named = ({ id, username }: User) => ({ id, username });
 
 export const show = (name: string, options: TenantOptions): Promise<void> =>
   withUser(name, options, async (user, { db, tenant }) => {
-    const fields = {
-      ...describeUser(user),
-      has_password: user.passwordHash !== null,
-      has_second_factor: (await findFactor(db, tenant.id, user.id)) !== undefined,
-    };
+    const { has_password, has_second_factor } = await credentialsOf(db, tenant, user);
+    const fields = { ...describeUser(user), has_password, has_second_factor };
     return answer(options, fields, fieldLines(fields));
   });
 
@@ -54,14 +50,14 @@ export async function add(username: string, options: AddOptions): Promise<void> 
   const input = parseArguments(newUser, { id, username, email, email_verified: emailVerified, name, roles: role });
   const password = options.password ? await readSecret('password', options.passwordEnv) : undefined;
   const user = await withTenant(options.tenant, ({ change }) =>
-    change((edit) => addUser(edit, { ...input, password })),
+    change((unit) => addUser(unit, { ...input, password })),
   );
   await answer(options, describeUser(user), [`Added the user ${user.username}, with the id ${user.id}.`]);
 }
 
 export const setDisabled = (name: string, disabled: boolean, options: TenantOptions): Promise<void> =>
   withUser(name, options, async (user, { change }) => {
-    const changed = (await change((edit) => updateUser(edit, user.id, { disabled }))).length > 0;
+    const changed = (await change((unit) => updateUser(unit, user.id, { disabled }))).length > 0;
     const line = `The user ${user.username} is ${changed ? 'now' : 'already'} ${stateOf({ disabled })}.`;
     await answer(options, { ...named(user), disabled, changed }, [line]);
   });
@@ -69,14 +65,14 @@ export const setDisabled = (name: string, disabled: boolean, options: TenantOpti
 export const remove = (name: string, options: TenantOptions): Promise<void> =>
   withUser(name, options, async (user, { change }) => {
     await confirm(options, `Delete the user ${user.username} for good?`);
-    await change((edit) => deleteUser(edit, user.id));
+    await change((unit) => deleteUser(unit, user.id));
     await answer(options, { ...named(user), deleted: true }, [`Deleted the user ${user.username}.`]);
   });
 
 export const changePassword = (name: string, options: TenantOptions & { passwordEnv?: string }): Promise<void> =>
   withUser(name, options, async (user, { change }) => {
     const password = await readSecret('password', options.passwordEnv);
-    await change((edit) => setPassword(edit, user.id, password));
+    await change((unit) => setPassword(unit, user.id, password));
     await answer(options, named(user), [`Set the password of ${user.username}, who is now signed out everywhere.`]);
   });
 
@@ -89,14 +85,10 @@ export function roles(
   );
   if (given.some((role) => taken.includes(role))) throw new UsageError('A role cannot be both added and removed.');
   return withUser(name, options, async (user, { change }) => {
-    const held = await change(async (edit) => {
+    const held = await change(async (unit) => {
       // A misspelt role must not look as if it had been taken away.
-      await requireRoles(edit, taken);
-      const before = (await lockUser(edit.tx, edit.tenant.id, user.id)).roles;
-      const kept = options.clear ? [] : before.filter((role) => !taken.includes(role));
-      const changes = parseInput(userChanges, { roles: [...kept, ...given] });
-      await updateUser(edit, user.id, changes);
-      return changes.roles ?? [];
+      await requireRoles(unit, taken);
+      return changeRoles(unit, user.id, given, options.clear ? 'all' : taken);
     });
     await answer(options, { ...named(user), roles: held }, held);
   });
@@ -105,7 +97,7 @@ export function roles(
 export function passcode(name: string, options: TenantOptions & { days: string }): Promise<void> {
   const terms = parseArguments(passcodeTerms, { days: Number(options.days) });
   return withUser(name, options, async (user, { change }) => {
-    const issued = await change((edit) => issuePasscode(edit, user.id, terms));
+    const issued = await change((unit) => issuePasscode(unit, user.id, terms));
     const until = issued.expiresAt.toISOString();
     await answer(options, { ...named(user), passcode: issued.passcode, expires_at: until }, [
       `This passcode signs ${user.username} in once, until ${until}. It is not shown again:`,
@@ -115,11 +107,9 @@ export function passcode(name: string, options: TenantOptions & { days: string }
 }
 
 export const resetSecondFactor = (name: string, options: TenantOptions): Promise<void> =>
-  withStore(async (store) => {
-    const tenant = await requireTenant(store.db, store.rootIssuer, options.tenant);
-    const user = await requireUser(store.db, tenant.id, name);
+  withUser(name, options, async (user, { change }) => {
     await confirm(options, `Remove the second factor and passkeys of ${user.username}, and sign them out everywhere?`);
-    const changed = await editTenant(store, tenant, CLI, (edit) => resetFactors(store, edit, user.id));
+    const changed = await change((unit) => resetFactors(unit, user.id));
     const line = changed
       ? `Removed the second factor of ${user.username}, who is now signed out everywhere.`
       : `The user ${user.username} has no authenticator app or passkey.`;
@@ -128,7 +118,7 @@ export const resetSecondFactor = (name: string, options: TenantOptions): Promise
 
 export const revoke = (name: string, options: TenantOptions): Promise<void> =>
   withUser(name, options, async (user, { change }) => {
-    const grants = await change((edit) => revokeUser(edit, user.id));
+    const grants = await change((unit) => revokeUser(unit, user.id));
     const line = `Signed ${user.username} out everywhere, ending ${grants} ${grants === 1 ? 'grant' : 'grants'}.`;
     await answer(options, { ...named(user), grants }, [line]);
   });

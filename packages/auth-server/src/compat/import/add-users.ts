@@ -1,0 +1,47 @@
+import { queryOne } from '@grantwell/shared/database';
+import type { UnitOfWork } from '../../domain/tenants/unit-of-work.ts';
+import { FIELDS, TEXT_FIELDS, type TextField } from '../../domain/users/fields.ts';
+
+/** Short statements let Postgres notice soon that the command is gone, and bound its queue of triggers. */
+const SLICE = 20_000;
+
+/** The columns that are derived from the text fields. */
+export const TEXT_KEYS = FIELDS.flatMap(([name, { label, keys = {} }]) =>
+  label ? Object.entries(keys).map(([column, derive]) => ({ column, name: name as TextField, derive })) : [],
+);
+const KEYS = TEXT_KEYS.map(({ column }) => column);
+
+/** SQL for the staged rows, as `s`, that are not rejected. */
+export const GOOD = 'NOT EXISTS (SELECT FROM import_rejects r WHERE r.n = s.n)';
+
+/** Lists the users who are not here yet, and counts them. In order of name, most indexes grow at one end only. */
+export async function planNewUsers({ tx }: UnitOfWork): Promise<number> {
+  await tx.query(`CREATE TEMP TABLE import_new ON COMMIT DROP AS
+    SELECT n, row_number() OVER (ORDER BY username_key) AS place FROM import_plan s WHERE NOT known AND ${GOOD};
+    CREATE INDEX ON import_new (place)`);
+  return (await queryOne<{ count: number }>(tx, 'SELECT coalesce(max(place), 0)::int AS count FROM import_new')).count;
+}
+
+/** SQL for the staged rows, as `s`, at the places of a list after `$2` and up to `$3`. `LIMIT` rules out a full scan. */
+export const sliceOf = (list: string): string =>
+  `(SELECT n FROM ${list} WHERE place > $2 AND place <= $3 ORDER BY place) listed,
+   LATERAL (SELECT * FROM import_users WHERE n = listed.n LIMIT 1) s`;
+
+export async function addNewUsers({ tx, tenant }: UnitOfWork, count: number, progress: (share: number) => void) {
+  for (let done = 0; done < count; done += SLICE) {
+    progress(done / count);
+    await tx.query(
+      `INSERT INTO grantwell.users (tenant_id, id, username, username_key, username_look, email, email_key,
+         email_verified, ${TEXT_FIELDS}, ${KEYS}, password_hash, roles, claims, disabled, locked_until, imported)
+       SELECT $1, id, imported ->> 'username', username_key, username_look, imported ->> 'email', email_key,
+         imported ? 'verified', ${TEXT_FIELDS.map((name) => `imported ->> '${name}'`)}, ${KEYS}, hash,
+         CASE WHEN imported ? 'roles' THEN ARRAY(SELECT jsonb_array_elements_text(imported -> 'roles')) ELSE '{}' END,
+         coalesce(imported -> 'claims', '{}'), imported ? 'shut', nullif(imported ->> 'shut', 'always')::timestamptz,
+         imported
+       FROM ${sliceOf('import_new')}`,
+      [tenant.id, done, done + SLICE],
+    );
+  }
+  // Until Postgres did this by itself, it would plan for a tenant with hardly any users.
+  if (count > 1000) await tx.query('ANALYZE (SKIP_LOCKED) grantwell.users');
+}

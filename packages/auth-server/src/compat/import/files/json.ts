@@ -1,0 +1,65 @@
+import { isObject } from '../../../domain/fields/changes.ts';
+import { isListKey, streamJson } from './json-stream.ts';
+import { readLines } from './lines.ts';
+import { badRow, byField, type Row, type Source, TOO_LONG, type Vocabulary } from './source.ts';
+
+function parseLine(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+}
+
+/** Whether each line is a record by itself, so that a broken one costs only itself. The first may be the broken one. */
+export function isJsonLines(head: string): boolean {
+  const [first = '', second = ''] = head.trimStart().split(/\n\s*/, 2);
+  if (!first.startsWith('{') || /[[{,:]$/.test(first.trimEnd())) return false;
+  const record = parseLine(first);
+  const isWrapper = ([key, held]: [string, unknown]) => isListKey(key) && Array.isArray(held);
+  return isObject(parseLine(second)) || (isObject(record) && !Object.entries(record).some(isWrapper));
+}
+
+/** MongoDB wraps ids, dates and numbers, as in `{"$oid": "…"}`. */
+function unwrap(value: unknown): unknown {
+  let held = value;
+  while (isObject(held)) {
+    const inner = held.$oid ?? held.$date ?? held.$numberLong ?? held.$numberInt;
+    if (inner === undefined) break;
+    held = inner;
+  }
+  return held;
+}
+
+function rowMaker(vocabulary: Vocabulary): (line: number, record: unknown) => Row {
+  let last = { keys: '', fields: [] as (string | undefined)[] };
+  return (line, record) => {
+    if (!isObject(record)) return badRow(line, 'the row is not a JSON object');
+    const names = Object.keys(record);
+    const keys = names.join('\n');
+    if (keys !== last.keys) last = { keys, fields: vocabulary.assign(names) };
+    return { line, values: byField(last.fields, Object.values(record).map(unwrap)) };
+  };
+}
+
+export async function* readJsonLines(pieces: AsyncIterable<string>, vocabulary: Vocabulary): AsyncGenerator<Row[]> {
+  const toRow = rowMaker(vocabulary);
+  for await (const lines of readLines(pieces)) {
+    yield lines
+      .filter(({ text, tooLong }) => tooLong || text.trim())
+      .map(({ number, text, tooLong }) => (tooLong ? badRow(number, TOO_LONG) : toRow(number, parseLine(text.trim()))));
+  }
+}
+
+export async function* readJson(
+  pieces: AsyncIterable<string>,
+  vocabulary: Vocabulary,
+  source: Source,
+): AsyncGenerator<Row[]> {
+  const toRow = rowMaker(vocabulary);
+  for await (const records of streamJson(pieces, source)) {
+    yield records.map((record) =>
+      'value' in record ? toRow(record.line, record.value) : badRow(record.line, TOO_LONG),
+    );
+  }
+}

@@ -1,0 +1,93 @@
+import { isDeepStrictEqual } from 'node:util';
+import { queryOne } from '@grantwell/shared/database';
+import { differences } from '../../domain/fields/changes.ts';
+import { ADMIN_ROLE } from '../../domain/fields/schemas.ts';
+import { endUserGrants } from '../../domain/revocation/end-grants.ts';
+import type { UnitOfWork } from '../../domain/tenants/unit-of-work.ts';
+import { isDirectoryUser } from '../../domain/users/directory-links.ts';
+import { updateUser } from '../../domain/users/edit.ts';
+import { describeUser } from '../../domain/users/fields.ts';
+import { USER } from '../../domain/users/find.ts';
+import { emit } from '../../platform/events/emit.ts';
+import { GOOD, sliceOf } from './add-users.ts';
+import { addFinding, type Kind } from './findings.ts';
+import { type Imported, type Known, merge, nextImported, type Part } from './merge.ts';
+import type { Run } from './run.ts';
+import { causeOf } from './values.ts';
+
+const PAGE = 500;
+
+interface Pair extends Known {
+  line: number;
+  staged: Imported;
+  hash: string | null;
+  ownPassword: boolean;
+}
+
+async function importPassword(unit: UnitOfWork, id: string, hash: string | null): Promise<void> {
+  const values = [unit.tenant.id, id, hash];
+  await unit.tx.query('UPDATE grantwell.users SET password_hash = $3 WHERE tenant_id = $1 AND id = $2', values);
+  await endUserGrants(unit, id, "the user's password was changed");
+  await emit(unit, { type: 'user.password_imported', userId: id });
+}
+
+/** Returns whether the user changes. It goes through `updateUser`, and so revokes as any such change does. */
+async function updateOne(unit: UnitOfWork, run: Run, pair: Pair, parts: Part[]): Promise<boolean> {
+  const { user, last, line, hash } = pair;
+  const note = (kind: Kind, cause?: string): false => {
+    addFinding(run.findings, kind, { file: run.options.file, line, username: user.username, cause });
+    return false;
+  };
+  const next = nextImported(last, pair.staged, parts);
+  if (isDeepStrictEqual(last, next)) return false;
+  // Even a new email would do harm: a reset link is sent to it.
+  if (user.roles.includes(ADMIN_ROLE)) return note('administrator');
+  let merged: ReturnType<typeof merge>;
+  try {
+    merged = merge(pair, next);
+  } catch (error) {
+    return note('bad_row', `with what the user has here, ${causeOf(error)}`);
+  }
+  const { changes, lockedUntil } = merged;
+  // Also a password that no import gave, and one that has been taken away.
+  const own = pair.ownPassword || (last.password === undefined) !== (user.passwordHash === null);
+  const offered = last.password !== next.password && hash !== user.passwordHash;
+  // A password here would let a directory's user in after the directory has shut them out.
+  const newPassword = offered && !own && !(await isDirectoryUser(unit.tx, unit.tenant.id, user.id));
+  if (offered && !newPassword) note('password_kept');
+  const before = describeUser(user);
+  const changed = differences(before, { ...before, ...changes }).length > 0;
+  if (!run.options.dryRun) {
+    if (changed) await updateUser(unit, user.id, changes);
+    if (newPassword) await importPassword(unit, user.id, hash);
+    await unit.tx.query(
+      'UPDATE grantwell.users SET imported = $3, locked_until = $4, password_is_own = $5 WHERE tenant_id = $1 AND id = $2',
+      [unit.tenant.id, user.id, next, lockedUntil, own],
+    );
+  }
+  return changed || newPassword || lockedUntil?.getTime() !== pair.lockedUntil?.getTime();
+}
+
+/** Brings up to date the users whose rows differ from the last run's, and returns how many of them change. */
+export async function updateKnownUsers(unit: UnitOfWork, run: Run, parts: Part[]): Promise<number> {
+  const { tx, tenant } = unit;
+  await tx.query(`CREATE TEMP TABLE import_known ON COMMIT DROP AS
+    SELECT n, row_number() OVER (ORDER BY n) AS place FROM import_plan s WHERE known AND ${GOOD};
+    CREATE INDEX ON import_known (place)`);
+  const { count } = await queryOne<{ count: number }>(tx, 'SELECT count(*)::int FROM import_known');
+  let updated = 0;
+  for (let done = 0; done < count; done += PAGE) {
+    run.progress('Updating users', done / count);
+    const pairs = await tx.query<Pair>(
+      `SELECT line, s.imported AS staged, hash, found.*
+       FROM ${sliceOf('import_known')}, LATERAL (
+         SELECT ${USER} AS user, coalesce(u.imported, '{}') AS last, locked_until AS "lockedUntil",
+           password_is_own AS "ownPassword"
+         FROM grantwell.users u WHERE tenant_id = $1 AND u.id = s.id COLLATE "default"
+         ${run.options.dryRun ? 'LIMIT 1' : 'FOR NO KEY UPDATE'}) found`,
+      [tenant.id, done, done + PAGE],
+    );
+    for (const pair of pairs) if (await updateOne(unit, run, pair, parts)) updated++;
+  }
+  return updated;
+}

@@ -1,0 +1,100 @@
+import { isDeepStrictEqual } from 'node:util';
+import { Refusal } from '@grantwell/shared/errors';
+import type { Store } from '../../platform/storage/store.ts';
+import { hasWayIn } from '../credentials/ways-in.ts';
+import { ADMIN_ROLE } from '../fields/schemas.ts';
+import { listKeys, rotateKeys } from '../keys/rotate.ts';
+import { hasTooManyLasting } from '../revocation/publish.ts';
+import { addTenant, saveTenant, type TenantChanges } from '../tenants/edit.ts';
+import { requireTenant, type Tenant } from '../tenants/find.ts';
+import { DEFAULT_TENANT } from '../tenants/settings.ts';
+import type { UnitOfWork } from '../tenants/unit-of-work.ts';
+import { listAdministrators } from '../users/administrators.ts';
+import { type Administration, beginAdministration, requireGovernsAll } from './privilege.ts';
+
+/** They claim a host, make the server connect somewhere, or size the feed that all tenants share. */
+export const BEYOND_A_TENANT = ['issuer', 'host_aliases', 'upstreams', 'ldap', 'revocation_cap'] as const;
+
+/** The actor as their own tenant knows them, without the `default/` that they have elsewhere. */
+const atHome = ({ actor }: Administration) => ({ ...actor, name: actor.name.replace(/^[^:]*\//, '') });
+
+/** The same administrator, at work on the tenant that a path names. `home` is the tenant of the request. */
+export const turnTo = (store: Store, admin: Administration, home: Tenant, id: string): Promise<Administration> =>
+  beginAdministration(store, { home, actor: atHome(admin), roles: [ADMIN_ROLE] }, id);
+
+export function createTenant(store: Store, admin: Administration, id: string, settings: TenantChanges) {
+  requireGovernsAll(admin);
+  const actor = atHome(admin);
+  return addTenant(store, { ...actor, name: `${DEFAULT_TENANT}/${actor.name}` }, id, settings);
+}
+
+/** For revoking a key or the whole tenant. Each leaves an entry in the shared feed that no collapse can remove. */
+export function revokeWithinShare(admin: Administration, revoke: (unit: UnitOfWork) => Promise<void>): Promise<void> {
+  return admin.change(async (unit) => {
+    await revoke(unit);
+    if (admin.governsAll || !(await hasTooManyLasting(unit))) return;
+    throw new Refusal(
+      409,
+      'This tenant has revoked its keys or all of its tokens too often. Ask an administrator of the default tenant.',
+    );
+  });
+}
+
+/** Ten rotations' worth. Every process and every guard holds a retired key until its last token has expired. */
+const MAX_RETIRED_KEYS = 20;
+
+export function rotateWithinShare(admin: Administration, atOnce: boolean): Promise<void> {
+  return admin.change(async (unit) => {
+    const retired = (await listKeys(unit)).filter(({ state }) => state === 'retired');
+    if (atOnce && !admin.governsAll && retired.length >= MAX_RETIRED_KEYS) {
+      throw new Refusal(
+        409,
+        `This tenant still publishes ${MAX_RETIRED_KEYS} retired keys. Wait for them to go, or ask an administrator of the default tenant.`,
+      );
+    }
+    await rotateKeys(unit, atOnce);
+  });
+}
+
+async function someAdministratorGetsIn(unit: UnitOfWork): Promise<boolean> {
+  const administrators = await listAdministrators(unit.tx, unit.tenant.id);
+  for (const id of administrators) if (await hasWayIn(unit, id)) return true;
+  return false;
+}
+
+/** What is sent back unchanged is no change, so a tenant's own administrator can send all that they read. */
+function withinPrivilege(admin: Administration, { settings }: Tenant, changes: TenantChanges): TenantChanges {
+  if (admin.governsAll) return changes;
+  const own = { ...changes };
+  for (const name of BEYOND_A_TENANT) {
+    if (name in own && !isDeepStrictEqual(own[name] ?? null, settings[name] ?? null)) requireGovernsAll(admin);
+    delete own[name];
+  }
+  return own;
+}
+
+/** Returns the tenant as it is afterwards. `changesFor` gets it as it is now. */
+export function changeSettings(
+  store: Store,
+  admin: Administration,
+  changesFor: (tenant: Tenant) => TenantChanges,
+): Promise<Tenant> {
+  return admin.change(async (unit) => {
+    const changed = await saveTenant(unit, withinPrivilege(admin, unit.tenant, changesFor(unit.tenant)));
+    const tenant = await requireTenant(unit.tx, store.rootIssuer, unit.tenant.id);
+    const lockedOut =
+      (changed.includes('sign_in') || changed.includes('upstreams')) &&
+      !(await someAdministratorGetsIn({ ...unit, tenant })) &&
+      (await someAdministratorGetsIn(unit));
+    if (lockedOut) throw new Refusal(409, 'That would leave no administrator of this tenant with a way to sign in.');
+    return tenant;
+  });
+}
+
+/**
+ * The server posts to a client's logout URI even on a private address, so only the default tenant's administrators may
+ * choose one. Any administrator may send the stored URI back unchanged, or clear it.
+ */
+export function checkLogoutUri(admin: Administration, uri: unknown, stored?: string | null): void {
+  if (uri && uri !== stored) requireGovernsAll(admin);
+}

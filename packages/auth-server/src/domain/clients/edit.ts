@@ -1,0 +1,133 @@
+import { lock } from '@grantwell/shared/database';
+import { Refusal, refuseField } from '@grantwell/shared/errors';
+import { z } from 'zod';
+import { announce } from '../../platform/changes/log.ts';
+import { emit } from '../../platform/events/emit.ts';
+import { cancelJobs } from '../../platform/jobs/queue.ts';
+import { assignments, insertInto } from '../../platform/storage/statements.ts';
+import { sameBytes } from '../../platform/storage/vault.ts';
+import { changesTo, differences, type Saved } from '../fields/changes.ts';
+import { clientId } from '../fields/schemas.ts';
+import { NO_SETTINGS } from '../fields/stored-settings.ts';
+import { appDestination } from '../revocation/logouts.ts';
+import { revokeClientTokens } from '../revocation/publish.ts';
+import { requireRoles } from '../tenants/roles.ts';
+import type { UnitOfWork } from '../tenants/unit-of-work.ts';
+import { checkClient } from './check.ts';
+import { type Client, findClient, listOwnedClients, lockClient } from './find.ts';
+import { originsOf } from './origins.ts';
+import { checkSecretLength, hashSecret, suppliedSecret } from './secrets.ts';
+import { clientFormat, clientSettings, usesSecret } from './settings.ts';
+import { checkThirdParty, isSelfRegistered } from './third-party.ts';
+
+export const clientChanges = z.strictObject({
+  client_id: clientId,
+  client_secret: suppliedSecret.optional(),
+  disabled: z.boolean().optional(),
+  ...changesTo(clientSettings.shape),
+});
+
+export type ClientChanges = z.output<typeof clientChanges>;
+
+/** RFC 9068 §5: a client's own tokens have its id as `sub`, so it could otherwise pass for that user. */
+async function refuseUserId({ tx, tenant }: UnitOfWork, id: string): Promise<void> {
+  const users = await tx.query('SELECT FROM grantwell.users WHERE tenant_id = $1 AND id = $2', [tenant.id, id]);
+  if (users.length > 0) throw refuseField('client_id', 'is the id of a user', 409);
+}
+
+/** Reads a client that is about to be saved, with `saveClient`'s locks, so that saving cannot add it anew. */
+export async function holdClient({ tx, tenant }: UnitOfWork, id: string): Promise<Client> {
+  await lock(tx, `subjects of ${tenant.id}`);
+  return lockClient(tx, tenant.id, id);
+}
+
+/**
+ * Adds a client or changes one. Until it is given a secret, a client that needs one cannot authenticate.
+ * `source` counts only for a new one.
+ */
+export async function saveClient(
+  unit: UnitOfWork,
+  input: ClientChanges,
+  source: Client['source'] = 'operator',
+): Promise<Saved> {
+  const { tx, vault, tenant } = unit;
+  const { client_id: id, client_secret: secret, disabled, ...changes } = input;
+  if (secret) checkSecretLength(unit, id, secret);
+  // A self-registered client's id is random, so strangers need not queue for the lock that every sign-up takes.
+  if (source === 'operator') await lock(tx, `subjects of ${tenant.id}`);
+  const old = (await findClient(tx, tenant.id, id)) && (await lockClient(tx, tenant.id, id));
+  if (!old) await refuseUserId(unit, id);
+  const next = clientFormat.change(old?.stored ?? NO_SETTINGS, changes);
+  const settings = clientFormat.read(next);
+  if (isSelfRegistered(old ?? { source })) checkThirdParty(tenant, settings, old?.settings.scope);
+  checkClient(tenant, settings);
+  await requireRoles(unit, settings.roles);
+  if (secret && !usesSecret(settings)) {
+    throw refuseField('client_secret', `is not used by the method ${settings.token_endpoint_auth_method}`);
+  }
+
+  const changed = differences(old?.settings ?? clientSettings.parse({}), settings);
+  const hash = secret ? hashSecret(vault, tenant.id, id, secret) : undefined;
+  const newSecret = hash !== undefined && !(old?.secretHash && sameBytes(old.secretHash, hash));
+  if (newSecret) changed.push('client_secret');
+  if (!old || changed.length > 0) {
+    const secrets = (newSecret || !usesSecret(settings)) && { secret_hash: hash, old_secret_hash: null };
+    const row = { ...next, origins: originsOf(settings), ...secrets };
+    const orChange = `ON CONFLICT (tenant_id, id) DO UPDATE SET ${assignments(row)}`;
+    await tx.query(...insertInto('clients', { tenant_id: tenant.id, id, source, ...row }, orChange));
+    await announce(tx, tenant.id, 'client', id);
+    await emit(unit, {
+      type: old ? 'client.updated' : 'client.created',
+      clientId: id,
+      changed,
+      ...(source !== 'operator' && { source }),
+    });
+  }
+  if (old?.settings.roles.some((role) => !settings.roles.includes(role))) {
+    await revokeClientTokens(unit, id, 'own', 'a role was taken from the client');
+  }
+  if (disabled !== undefined && (await setClientDisabled(unit, id, disabled))) changed.push('disabled');
+  return { created: !old, changed };
+}
+
+/** Changes a client that exists. */
+export async function updateClient(unit: UnitOfWork, input: ClientChanges): Promise<Client> {
+  await holdClient(unit, input.client_id);
+  await saveClient(unit, input);
+  return lockClient(unit.tx, unit.tenant.id, input.client_id);
+}
+
+/** Disabling ends its grants and tokens, so enabling again revives nothing. Returns whether anything changed. */
+export async function setClientDisabled(unit: UnitOfWork, id: string, disabled: boolean): Promise<boolean> {
+  const { tx, tenant } = unit;
+  const client = await lockClient(tx, tenant.id, id);
+  if (client.disabled === disabled) return false;
+  if (client.approval === 'held' || client.approval === 'rejected') {
+    throw new Refusal(409, `The client ${id} has not been approved. Approving it enables it.`);
+  }
+  await tx.query(`UPDATE grantwell.clients SET disabled = $3, generation = DEFAULT WHERE tenant_id = $1 AND id = $2`, [
+    tenant.id,
+    id,
+    disabled,
+  ]);
+  if (disabled) await revokeClientTokens(unit, id, 'all', 'the client was disabled');
+  else await announce(tx, tenant.id, 'client', id);
+  await emit(unit, { type: disabled ? 'client.disabled' : 'client.enabled', clientId: id });
+  return true;
+}
+
+/** Its grants die with its generation, and housekeeping deletes them in time. */
+export async function deleteClient(unit: UnitOfWork, id: string): Promise<void> {
+  const { tx, tenant } = unit;
+  await lockClient(tx, tenant.id, id);
+  await revokeClientTokens(unit, id, 'all', 'the client was deleted');
+  await tx.query('DELETE FROM grantwell.clients WHERE tenant_id = $1 AND id = $2', [tenant.id, id]);
+  // A later client with the same id must not be told of this one's users.
+  await cancelJobs(unit, 'destination', appDestination(tenant.id, id));
+  await emit(unit, { type: 'client.deleted', clientId: id });
+}
+
+/** For a user who is being deleted. Call it with their row locked, so that they can register no other. */
+export async function deleteOwnedClients(unit: UnitOfWork, ownerId: string): Promise<void> {
+  for (const { id } of await listOwnedClients(unit.tx, unit.tenant.id, ownerId)) await deleteClient(unit, id);
+}

@@ -1,0 +1,60 @@
+import { randomBytes } from 'node:crypto';
+import { refuseField } from '@grantwell/shared/errors';
+import { scopesOf } from '../fields/schemas.ts';
+import type { Tenant } from '../tenants/find.ts';
+import type { UnitOfWork } from '../tenants/unit-of-work.ts';
+import { addClient, type WithSecret } from './add.ts';
+import { type ClientChanges, holdClient, updateClient } from './edit.ts';
+import { type Client, lockClient } from './find.ts';
+import { offeredScopes } from './third-party.ts';
+
+export type Metadata = Omit<ClientChanges, 'client_id' | 'disabled'>;
+
+/** What is known of whoever registers a client. */
+type Registrant =
+  | { source: 'portal'; ownerId: string; held: boolean }
+  | { source: 'registration'; registrationHash: Buffer; expiresAt: Date };
+
+/** What is on offer of what was asked. With nothing asked that is all, and with nothing left it can still sign users in. */
+function scopeFor(tenant: Tenant, asked: string | undefined): string {
+  const offered = offeredScopes(tenant);
+  const kept = asked === undefined ? offered : scopesOf(asked).filter((scope) => offered.includes(scope));
+  return kept.join(' ') || 'openid';
+}
+
+/** The id is ours to choose, so that nobody can take one that looks like the operator's. */
+export async function registerClient(
+  unit: UnitOfWork,
+  metadata: Metadata,
+  registrant: Registrant,
+): Promise<WithSecret> {
+  const { tx, tenant } = unit;
+  const id = `app-${randomBytes(12).toString('hex')}`;
+  const input = { ...metadata, client_id: id, scope: scopeFor(tenant, metadata.scope) };
+  const { secret } = await addClient(unit, input, registrant.source);
+  const row = 'tenant_id = $1 AND id = $2';
+  if (registrant.source === 'portal') {
+    await tx.query(
+      `UPDATE grantwell.clients SET owner_id = $3, disabled = $4, approval = CASE WHEN $4 THEN 'held' END WHERE ${row}`,
+      [tenant.id, id, registrant.ownerId, registrant.held],
+    );
+  } else {
+    const values = [tenant.id, id, registrant.registrationHash, registrant.expiresAt];
+    await tx.query(`UPDATE grantwell.clients SET registration_hash = $3, expires_at = $4 WHERE ${row}`, values);
+  }
+  return { client: await lockClient(tx, tenant.id, id), secret };
+}
+
+/** A change by the client's own developer. What an administrator approved, only an administrator can change. */
+export async function changeOwnClient(unit: UnitOfWork, id: string, metadata: Metadata): Promise<Client> {
+  const { approval, settings } = await holdClient(unit, id);
+  const approved = approval === 'approved';
+  const scope = scopeFor(unit.tenant, metadata.scope ?? (approved ? settings.scope : undefined));
+  if (approved && metadata.client_name !== undefined && metadata.client_name !== (settings.client_name ?? null)) {
+    throw refuseField('client_name', 'was approved as it is, so only an administrator can change it');
+  }
+  if (approved && scopesOf(scope).some((name) => name !== 'openid' && !scopesOf(settings.scope).includes(name))) {
+    throw refuseField('scope', 'was approved as it is, so only an administrator can add to it');
+  }
+  return updateClient(unit, { ...metadata, client_id: id, scope });
+}

@@ -1,0 +1,57 @@
+import { Refusal } from '@grantwell/shared/errors';
+import { emit } from '../../platform/events/emit.ts';
+import { now } from '../../platform/time/clock.ts';
+import type { UnitOfWork } from '../tenants/unit-of-work.ts';
+import { lockUnchangedUser, lockUser, type User } from '../users/find.ts';
+import { listPasskeys, type Passkey, requirePasskey } from './passkeys.ts';
+
+const MOST = 20;
+
+export interface NewPasskey {
+  name: string;
+  credentialId: string;
+  publicKey: Uint8Array;
+  signCount: number;
+}
+
+export function requireRoom(held: Passkey[]): void {
+  if (held.length >= MOST) throw new Refusal(409, `An account can have ${MOST} passkeys. Remove one first.`);
+}
+
+/** `seen` is the user as their session had them: a sign-out everywhere since then stops this too. */
+export async function addPasskey(unit: UnitOfWork, seen: User, passkey: NewPasskey): Promise<void> {
+  const { tx, tenant } = unit;
+  const user = await lockUnchangedUser(tx, tenant.id, seen);
+  requireRoom(await listPasskeys(tx, tenant.id, user.id));
+  const [added] = await tx.query<{ id: string }>(
+    `INSERT INTO grantwell.passkeys (tenant_id, user_id, name, credential_id, public_key, sign_count, created_at)
+     VALUES ($1, $2, $3, $4, $5, $6, $7) ON CONFLICT DO NOTHING RETURNING id`,
+    [tenant.id, user.id, passkey.name, passkey.credentialId, passkey.publicKey, passkey.signCount, now()],
+  );
+  if (!added) throw new Refusal(409, 'This passkey has been added already.');
+  await emit(unit, { type: 'passkey.added', userId: user.id, passkey: added.id, name: passkey.name });
+}
+
+export async function renamePasskey(unit: UnitOfWork, userId: string, id: string, name: string): Promise<void> {
+  await requirePasskey(unit.tx, unit.tenant.id, userId, id);
+  await unit.tx.query('UPDATE grantwell.passkeys SET name = $2 WHERE id = $1', [id, name]);
+  await emit(unit, { type: 'passkey.renamed', userId, passkey: id, name });
+}
+
+export async function removePasskey(unit: UnitOfWork, userId: string, id: string): Promise<Passkey> {
+  await lockUser(unit.tx, unit.tenant.id, userId);
+  const passkey = await requirePasskey(unit.tx, unit.tenant.id, userId, id);
+  await unit.tx.query('DELETE FROM grantwell.passkeys WHERE id = $1', [id]);
+  await emit(unit, { type: 'passkey.removed', userId, passkey: id, name: passkey.name });
+  return passkey;
+}
+
+/** False if the passkey is gone, or if its counter did not move on, which is the sign of a copy (WebAuthn §6.1.1). */
+export async function recordUse({ tx }: UnitOfWork, id: string, signCount: number): Promise<boolean> {
+  const rows = await tx.query(
+    `UPDATE grantwell.passkeys SET sign_count = $2, used_at = $3
+     WHERE id = $1 AND (sign_count < $2 OR sign_count = 0) RETURNING true`,
+    [id, signCount, now()],
+  );
+  return rows.length > 0;
+}

@@ -1,0 +1,84 @@
+import { randomBytes } from 'node:crypto';
+import { lock } from '@grantwell/shared/database';
+import { Refusal } from '@grantwell/shared/errors';
+import { emit } from '../../platform/events/emit.ts';
+import { now } from '../../platform/time/clock.ts';
+import type { UnitOfWork } from '../tenants/unit-of-work.ts';
+import { issuerOf, nameOf, type Upstream } from '../tenants/upstream-settings.ts';
+import { isDirectoryUser } from '../users/directory-links.ts';
+import { addUser } from '../users/edit.ts';
+import { isNameTaken, lockUnchangedUser, type User } from '../users/find.ts';
+import { noticeTo, tellUser } from '../users/notices.ts';
+import { findLinkedUser, type Identity } from './upstream-links.ts';
+import { hasWayIn } from './ways-in.ts';
+
+async function addLink(
+  unit: UnitOfWork,
+  userId: string,
+  upstream: Upstream,
+  { subject, label }: Identity,
+): Promise<void> {
+  const added = await unit.tx.query(
+    `INSERT INTO grantwell.upstream_links (tenant_id, issuer, subject, user_id, label, created_at)
+     VALUES ($1, $2, $3, $4, $5, $6) ON CONFLICT DO NOTHING RETURNING true`,
+    [unit.tenant.id, issuerOf(upstream), subject, userId, label, now()],
+  );
+  if (added.length === 0) {
+    throw new Refusal(409, `That ${nameOf(upstream)} account, or yours here, is linked already. Unlink it first.`);
+  }
+  await emit(unit, { type: 'upstream.linked', userId, upstream: upstream.id, subject });
+}
+
+/** The account that an identity is linked to, or else a new one. Never one that merely has its name or address. */
+export async function accountFor(
+  unit: UnitOfWork,
+  upstream: Upstream,
+  identity: Identity,
+): Promise<User | { cause: 'email_taken' | 'sign_up_off' }> {
+  const { tx, tenant } = unit;
+  const { subject, email, name } = identity;
+  await lock(tx, `upstream identity ${tenant.id} ${issuerOf(upstream)} ${subject}`);
+  const linked = await findLinkedUser(tx, tenant.id, upstream, subject);
+  if (linked) return linked;
+  // The provider has vouched for the address, so only its owner learns that it has an account.
+  if (email && (await isNameTaken(tx, tenant.id, email))) return { cause: 'email_taken' };
+  if (!(upstream.sign_up ?? tenant.settings.sign_up)) return { cause: 'sign_up_off' };
+  // Not the name that they have there: they could choose one that passes for a colleague's, or test which are taken.
+  const username = email ?? `${upstream.id}-${randomBytes(6).toString('hex')}`;
+  const roles = tenant.settings.default_roles;
+  const user = await addUser(unit, { username, email, email_verified: Boolean(email), name, roles });
+  await addLink(unit, user.id, upstream, identity);
+  return user;
+}
+
+/** For an owner who has just signed in to both. */
+export async function linkUpstream(
+  unit: UnitOfWork,
+  owner: User,
+  upstream: Upstream,
+  identity: Identity,
+): Promise<void> {
+  const user = await lockUnchangedUser(unit.tx, unit.tenant.id, owner);
+  // A second way in would outlast their removal from the directory.
+  if (await isDirectoryUser(unit.tx, unit.tenant.id, user.id)) {
+    throw new Refusal(409, 'Your account comes from a directory, so it cannot be linked to a provider.');
+  }
+  await addLink(unit, user.id, upstream, identity);
+  const what = `The ${nameOf(upstream)} account ${identity.label} can now sign in as ${user.username}.`;
+  await tellUser(unit, user, `${nameOf(upstream)} was linked to your account`, what);
+}
+
+export async function unlinkUpstream(unit: UnitOfWork, user: User, upstream: Upstream): Promise<void> {
+  const name = nameOf(upstream);
+  const removed = await unit.tx.query(
+    'DELETE FROM grantwell.upstream_links WHERE tenant_id = $1 AND user_id = $2 AND issuer = $3 RETURNING true',
+    [unit.tenant.id, user.id, issuerOf(upstream)],
+  );
+  if (removed.length === 0) throw new Refusal(404, `${name} is not linked to this account.`);
+  if (!(await hasWayIn(unit, user.id))) {
+    throw new Refusal(409, `${name} is your only way to sign in. Add another first.`);
+  }
+  const what = `${name} can no longer sign in as ${user.username}.`;
+  const notice = noticeTo(unit, user, `${name} was unlinked from your account`, what);
+  await emit(unit, { type: 'upstream.unlinked', userId: user.id, upstream: upstream.id }, notice);
+}

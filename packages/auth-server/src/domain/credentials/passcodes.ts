@@ -1,0 +1,116 @@
+import { Refusal } from '@grantwell/shared/errors';
+import { z } from 'zod';
+import { emit } from '../../platform/events/emit.ts';
+import { mailJob } from '../../platform/mail/mail.ts';
+import type { Vault } from '../../platform/storage/vault.ts';
+import { after, DAY, MINUTE } from '../../platform/time/clock.ts';
+import { type Client, clientName } from '../clients/find.ts';
+import { nameKey } from '../fields/names.ts';
+import type { Tenant } from '../tenants/find.ts';
+import type { UnitOfWork } from '../tenants/unit-of-work.ts';
+import { isDirectoryUser } from '../users/directory-links.ts';
+import { findUserByName, holdUser, lockUser, type User } from '../users/find.ts';
+import { grouped, LONG_CODE, randomDigits } from './digits.ts';
+
+export const MAILED_MINUTES = 10;
+
+/** Where a code is asked for or typed. */
+export interface PasscodeChannel {
+  /** The app, unless it is our own page. A mailed code works only for the one that it was asked for. */
+  client?: Client;
+  /** What tells one caller from another: a browser on the page, a network for an app. */
+  caller: string;
+}
+
+export const takesPasscodes = ({ settings }: Tenant): boolean => settings.sign_in.includes('passcode');
+
+export const holderOf = (vault: Vault, tenant: Tenant, user: User | undefined, name = ''): Buffer =>
+  vault.hash(`passcode holder of ${tenant.id}`, user ? `user ${user.id}` : `name ${nameKey(name)}`);
+
+export const callerHash = (vault: Vault, { caller }: PasscodeChannel): Buffer => vault.hash('passcode asker', caller);
+
+/** It covers what the code depends on, so the code dies with a sign-out everywhere, and a mailed one with its address. */
+export function hashOf(
+  vault: Vault,
+  tenant: Tenant,
+  user: User | undefined,
+  code: string,
+  mailed?: PasscodeChannel,
+): Buffer {
+  const route = mailed && [nameKey(user?.email ?? ''), mailed.client?.id];
+  return vault.hash(
+    `passcode of ${tenant.id}`,
+    JSON.stringify([code, tenant.generation, user?.id, user?.generation, route]),
+  );
+}
+
+/** Takes the same steps for any name. Earlier codes stay good, or a stranger could cancel them by asking. */
+export async function mailPasscode(unit: UnitOfWork, name: string, channel: PasscodeChannel): Promise<void> {
+  const { tx, vault, tenant } = unit;
+  const known = await findUserByName(tx, tenant.id, name);
+  const held = await holdUser(tx, tenant.id, known ?? { id: '', generation: 0 });
+  const inDirectory = await isDirectoryUser(tx, tenant.id, held?.id ?? '');
+  // A passcode would let a directory's user in after the directory has shut them out.
+  const user = held?.email && !inDirectory ? held : undefined;
+  const code = randomDigits(8);
+  const lifetime = MAILED_MINUTES * MINUTE;
+  await tx.query(
+    'INSERT INTO grantwell.passcodes (tenant_id, user_id, holder, hash, asker, expires_at) VALUES ($1, $2, $3, $4, $5, $6)',
+    [
+      tenant.id,
+      user?.id,
+      holderOf(vault, tenant, known, name),
+      hashOf(vault, tenant, user, code, channel),
+      callerHash(vault, channel),
+      after(lifetime),
+    ],
+  );
+  const mail = mailJob(tenant, {
+    to: user?.email,
+    subject: `Your passcode for ${tenant.settings.name}`,
+    paragraphs: [
+      `Type this passcode to sign in to ${channel.client ? clientName(channel.client) : tenant.settings.name}:`,
+      `It works once, for ${MAILED_MINUTES} minutes. Give it to nobody. If you did not ask for it, ignore this mail.`,
+    ],
+    action: { code },
+    lifetime,
+  });
+  await emit(
+    unit,
+    {
+      type: 'passcode.requested',
+      userId: known?.id,
+      clientId: channel.client?.id,
+      sent: user !== undefined,
+    },
+    mail,
+  );
+}
+
+const DAYS = 'must be a whole number from 1 to 30';
+export const passcodeTerms = z.strictObject({ days: z.int(DAYS).min(1, DAYS).max(30, DAYS).default(1) });
+
+/** A code for an administrator to hand over. It replaces the last one issued. */
+export async function issuePasscode(
+  unit: UnitOfWork,
+  userId: string,
+  { days }: z.output<typeof passcodeTerms>,
+): Promise<{ passcode: string; expiresAt: Date }> {
+  const { tx, vault, tenant } = unit;
+  if (!takesPasscodes(tenant)) {
+    throw new Refusal(409, `Passcodes are off in the tenant ${tenant.id}. Add passcode to its sign_in.`);
+  }
+  const user = await lockUser(tx, tenant.id, userId);
+  if (user.disabled) throw new Refusal(409, `The user ${user.username} is disabled.`);
+  if (await isDirectoryUser(tx, tenant.id, user.id)) {
+    throw new Refusal(409, `The user ${user.username} signs in through the directory.`);
+  }
+  const [code, holder, expiresAt] = [randomDigits(LONG_CODE), holderOf(vault, tenant, user), after(days * DAY)];
+  await tx.query('DELETE FROM grantwell.passcodes WHERE holder = $1 AND asker IS NULL', [holder]);
+  await tx.query(
+    'INSERT INTO grantwell.passcodes (tenant_id, user_id, holder, hash, expires_at) VALUES ($1, $2, $3, $4, $5)',
+    [tenant.id, user.id, holder, hashOf(vault, tenant, user, code), expiresAt],
+  );
+  await emit(unit, { type: 'passcode.issued', userId, days });
+  return { passcode: grouped(code), expiresAt };
+}

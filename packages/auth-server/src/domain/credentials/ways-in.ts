@@ -1,0 +1,46 @@
+import type { Queryable } from '@grantwell/shared/database';
+import type { Tenant } from '../tenants/find.ts';
+import type { TenantSettings } from '../tenants/settings.ts';
+import type { UnitOfWork } from '../tenants/unit-of-work.ts';
+import { nameOf } from '../tenants/upstream-settings.ts';
+import { isDirectoryUser } from '../users/directory-links.ts';
+import { lockUser, type User } from '../users/find.ts';
+import { listPasskeys, takesPasskeys } from './passkeys.ts';
+import { findFactor } from './second-factors.ts';
+import { listLinks } from './upstream-links.ts';
+
+/** Whether any way that the tenant has on works for this user. Ask after taking one away, in the same transaction. */
+export async function hasWayIn({ tx, tenant, sendsMail }: UnitOfWork, userId: string): Promise<boolean> {
+  // The lock makes two removals take turns, so that they cannot each count on what the other takes.
+  const user = await lockUser(tx, tenant.id, userId);
+  const works: Record<TenantSettings['sign_in'][number], boolean> = {
+    password: user.passwordHash !== null,
+    passcode: sendsMail && user.email_verified,
+    passkey: takesPasskeys(tenant) && (await listPasskeys(tx, tenant.id, userId)).length > 0,
+    upstream: (await listLinks(tx, tenant, userId)).length > 0,
+    ldap: await isDirectoryUser(tx, tenant.id, userId),
+  };
+  return tenant.settings.sign_in.some((way) => works[way]);
+}
+
+/** A sentence on what a new password leaves open, if anything. Whoever knew the old one may have added it. */
+export async function otherWaysIn({ tx, tenant }: UnitOfWork, userId: string): Promise<string | undefined> {
+  const { length } = await listPasskeys(tx, tenant.id, userId);
+  const links = await listLinks(tx, tenant, userId);
+  const ways = [
+    ...(length > 0 ? [length === 1 ? 'a passkey' : `${length} passkeys`] : []),
+    ...links.map(({ upstream }) => `a linked ${nameOf(upstream)} account`),
+  ];
+  if (ways.length === 0) return undefined;
+  const list = new Intl.ListFormat('en-GB').format(ways);
+  return `The account can still be opened with ${list}. Remove any that you did not add, at ${tenant.issuer}/account`;
+}
+
+export async function credentialsOf(db: Queryable, tenant: Tenant, user: User) {
+  return {
+    has_password: user.passwordHash !== null,
+    has_second_factor: (await findFactor(db, tenant.id, user.id)) !== undefined,
+    passkeys: (await listPasskeys(db, tenant.id, user.id)).length,
+    in_directory: await isDirectoryUser(db, tenant.id, user.id),
+  };
+}

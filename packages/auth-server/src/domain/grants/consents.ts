@@ -1,0 +1,111 @@
+import type { Queryable } from '@grantwell/shared/database';
+import { Refusal } from '@grantwell/shared/errors';
+import { PREPARED } from '@grantwell/shared/prepared';
+import { emit } from '../../platform/events/emit.ts';
+import { endGrant } from '../revocation/end-grants.ts';
+import type { Tenant } from '../tenants/find.ts';
+import { apisOf, isApiScope } from '../tenants/scopes.ts';
+import type { UnitOfWork } from '../tenants/unit-of-work.ts';
+import { lockUser } from '../users/find.ts';
+import type { Access } from './access.ts';
+
+/** Each API scope is paired with its API, so that allowing `read` at one allows nothing at another. */
+function permissionsOf(tenant: Tenant, { scopes, resources }: Access): string[] {
+  const apis = apisOf(tenant).filter((api) => resources.includes(api.id));
+  return [
+    ...scopes.filter((scope) => !isApiScope(scope)),
+    ...resources,
+    ...apis.flatMap((api) => scopes.filter((scope) => api.scopes.includes(scope)).map((scope) => `${api.id} ${scope}`)),
+  ];
+}
+
+export async function hasConsent(
+  db: Queryable,
+  { tenant, userId, clientId }: { tenant: Tenant; userId: string; clientId: string },
+  access: Access,
+): Promise<boolean> {
+  const rows = await db.query(
+    'SELECT FROM grantwell.consents WHERE tenant_id = $1 AND user_id = $2 AND client_id = $3 AND permissions @> $4',
+    [tenant.id, userId, clientId, permissionsOf(tenant, access)],
+    PREPARED,
+  );
+  return rows.length > 0;
+}
+
+/** Adds to what the user has allowed the client before. */
+export async function giveConsent(unit: UnitOfWork, userId: string, clientId: string, access: Access): Promise<void> {
+  await unit.tx.query(
+    `INSERT INTO grantwell.consents AS c (tenant_id, user_id, client_id, permissions)
+     SELECT u.tenant_id, u.id, a.id, $4 FROM grantwell.users u JOIN grantwell.clients a USING (tenant_id)
+     WHERE tenant_id = $1 AND u.id = $2 AND a.id = $3 FOR KEY SHARE
+     ON CONFLICT (tenant_id, user_id, client_id)
+     DO UPDATE SET permissions = ARRAY(SELECT DISTINCT unnest(c.permissions || excluded.permissions))`,
+    [unit.tenant.id, userId, clientId, permissionsOf(unit.tenant, access)],
+    PREPARED,
+  );
+  await emit(unit, { type: 'consent.given', userId, clientId, scope: access.scopes.join(' ') });
+}
+
+/** What a user has allowed one client. */
+export interface Consent {
+  clientId: string;
+  /** One for each API, because the same scope may be allowed at one and not at another. */
+  accesses: Access[];
+  createdAt: Date;
+}
+
+/** The reverse of `permissionsOf`. What was allowed at an API that is gone is left out. */
+function accessesOf(tenant: Tenant, permissions: string[]): Access[] {
+  const atApis = apisOf(tenant)
+    .filter(({ id }) => permissions.includes(id))
+    .map(({ id, scopes }) => ({
+      resources: [id],
+      scopes: scopes.filter((scope) => permissions.includes(`${id} ${scope}`)),
+    }));
+  return [{ resources: [], scopes: permissions.filter((permission) => !isApiScope(permission)) }, ...atApis];
+}
+
+/** One page, in order of client id. Pass the last id of a page to get the next. */
+export async function listConsents(
+  db: Queryable,
+  tenant: Tenant,
+  userId: string,
+  limit: number,
+  afterClientId = '',
+): Promise<Consent[]> {
+  const rows = await db.query<Omit<Consent, 'accesses'> & { permissions: string[] }>(
+    `SELECT client_id AS "clientId", permissions, created_at AS "createdAt" FROM grantwell.consents
+     WHERE tenant_id = $1 AND user_id = $2 AND client_id > $4 ORDER BY client_id LIMIT $3`,
+    [tenant.id, userId, limit, afterClientId],
+  );
+  return rows.map(({ permissions, ...consent }) => ({ ...consent, accesses: accessesOf(tenant, permissions) }));
+}
+
+/** Takes back what the user allowed one client, or all of them, with the grants and the codes that came of it. */
+export async function withdrawConsent(unit: UnitOfWork, userId: string, only?: string): Promise<void> {
+  const { tx, tenant } = unit;
+  // A code that is being redeemed holds the user, so its grant is there to end by the time this goes on.
+  await lockUser(tx, tenant.id, userId);
+  const withdrawn = await tx.query<{ clientId: string }>(
+    `DELETE FROM grantwell.consents WHERE tenant_id = $1 AND user_id = $2 AND client_id = coalesce($3, client_id)
+     RETURNING client_id AS "clientId"`,
+    [tenant.id, userId, only],
+  );
+  if (only !== undefined && withdrawn.length === 0) throw new Refusal(404, 'There is no such approved app.');
+  for (const { clientId } of withdrawn) {
+    const values = [tenant.id, userId, clientId];
+    // No two clients share a generation, so it names the client of a code.
+    await tx.query(
+      `DELETE FROM grantwell.codes
+       WHERE session_id IN (SELECT id FROM grantwell.browser_sessions WHERE tenant_id = $1 AND user_id = $2)
+         AND client_generation = (SELECT generation FROM grantwell.clients WHERE tenant_id = $1 AND id = $3)`,
+      values,
+    );
+    const grants = await tx.query<{ id: string }>(
+      'SELECT id FROM grantwell.grants WHERE tenant_id = $1 AND user_id = $2 AND client_id = $3',
+      values,
+    );
+    for (const { id } of grants) await endGrant(unit, id, "the user's consent was withdrawn");
+    await emit(unit, { type: 'consent.withdrawn', userId, clientId, grants: grants.length });
+  }
+}

@@ -1,0 +1,41 @@
+import { randomBytes } from 'node:crypto';
+import { sameBytes, type Vault } from '../../platform/storage/vault.ts';
+
+/**
+ * A refresh token is its grant's id, a secret link of the grant's chain, and a tag over both.
+ * The tag shows that we made it, so an old one is known as reuse with no row kept for it,
+ * and nobody can end a grant by knowing only its id.
+ */
+export interface RefreshToken {
+  grantId: string;
+  text: string;
+  /** All that is stored. */
+  hash: Buffer;
+}
+
+const ID = 16;
+const LINK = 32;
+const TAG = 18;
+const SHAPE = /^gwr_[\w-]{88}$/;
+
+function assemble(vault: Vault, id: Buffer, link: Buffer): RefreshToken {
+  const body = Buffer.concat([id, link]);
+  const tag = vault.hash('refresh token tag', body).subarray(0, TAG);
+  const text = `gwr_${Buffer.concat([body, tag]).toString('base64url')}`;
+  return { grantId: id.toString('hex'), text, hash: vault.hash('refresh token', text) };
+}
+
+/** The first token of a new grant, and with it that grant's id. */
+export const firstRefreshToken = (vault: Vault): RefreshToken => assemble(vault, randomBytes(ID), randomBytes(LINK));
+
+/** Every node derives the same successor, so a repeated request can be given it again with nothing stored. */
+export const successorOf = (vault: Vault, token: RefreshToken): RefreshToken =>
+  assemble(vault, Buffer.from(token.grantId, 'hex'), vault.hash('refresh token successor', token.text));
+
+/** Nothing unless this server made the token. Says nothing about whether it still works. */
+export function parseRefreshToken(vault: Vault, text: string): RefreshToken | undefined {
+  if (!SHAPE.test(text)) return undefined;
+  const bytes = Buffer.from(text.slice(4), 'base64url');
+  const token = assemble(vault, bytes.subarray(0, ID), bytes.subarray(ID, ID + LINK));
+  return sameBytes(Buffer.from(token.text), Buffer.from(text)) ? token : undefined;
+}

@@ -1,0 +1,96 @@
+import { type EndedSignIn, queueLogouts } from './logouts.ts';
+import { publish, type Revocation, type Revoking } from './publish.ts';
+
+const AS_REVOCATION = 'mark AS id, access_expires_at AS until, client_id AS "clientId"';
+
+async function endGrants(
+  unit: Revoking,
+  column: 'id' | 'session_id' | 'user_id',
+  id: string,
+  reason: string,
+  { tellApps = true } = {},
+): Promise<number> {
+  const ended = await unit.tx.query<Revocation & EndedSignIn>(
+    `WITH ended AS (DELETE FROM grantwell.grants WHERE tenant_id = $1 AND ${column} = $2 RETURNING *),
+     noted AS (INSERT INTO grantwell.ended_grants (id, tenant_id, reason, expires_at)
+       SELECT id, tenant_id, $3, refresh_expires_at FROM ended WHERE refresh_hash IS NOT NULL)
+     SELECT ${AS_REVOCATION}, sid, user_id AS "userId" FROM ended`,
+    [unit.tenant.id, id, reason],
+  );
+  await publish(unit, ended, reason);
+  if (tellApps) await queueLogouts(unit, ended);
+  return ended.length;
+}
+
+/** Ends one grant: its refresh token and all of its access tokens. Returns whether it was still there. */
+export async function endGrant(unit: Revoking, grantId: string, reason: string): Promise<boolean> {
+  return (await endGrants(unit, 'id', grantId, reason)) > 0;
+}
+
+/** Like `endGrant`, at the wish of its own client, which needs no logout token to know. */
+export async function surrenderGrant(unit: Revoking, grantId: string): Promise<boolean> {
+  const reason = 'its client revoked the refresh token of its grant';
+  return (await endGrants(unit, 'id', grantId, reason, { tellApps: false })) > 0;
+}
+
+/** Ends a browser's session and the grants made in it. The session goes first, so that no code can make another. */
+export async function endSession(unit: Revoking, sessionId: string, reason: string): Promise<void> {
+  await unit.tx.query('DELETE FROM grantwell.browser_sessions WHERE tenant_id = $1 AND id = $2', [
+    unit.tenant.id,
+    sessionId,
+  ]);
+  await endGrants(unit, 'session_id', sessionId, reason);
+}
+
+/** Stops a sign-in whose password was checked a moment ago, and ends the user's mailed links and passcodes. */
+const nextGeneration = ({ tx, tenant }: Revoking, id: string) =>
+  tx.query('UPDATE grantwell.users SET generation = generation + 1 WHERE tenant_id = $1 AND id = $2', [tenant.id, id]);
+
+/** Signs a user out everywhere. */
+export async function endUserGrants(unit: Revoking, userId: string, reason: string): Promise<number> {
+  const { tx, tenant } = unit;
+  const values = [tenant.id, userId];
+  await nextGeneration(unit, userId);
+  await tx.query('DELETE FROM grantwell.browser_sessions WHERE tenant_id = $1 AND user_id = $2', values);
+  return endGrants(unit, 'user_id', userId, reason);
+}
+
+/** Revokes the access tokens that carry a lost role, and keeps their grants. Call it with the user's row locked. */
+export async function revokeRoleTokens(unit: Revoking, userId: string, lost: string[]): Promise<void> {
+  const { tx, tenant } = unit;
+  const own = 'tenant_id = $1 AND user_id = $2';
+  const grants = await tx.query<Revocation & { carries: boolean }>(
+    `UPDATE grantwell.grants SET version = version + 1 WHERE ${own} RETURNING ${AS_REVOCATION}, roles && $3 AS carries`,
+    [tenant.id, userId, lost],
+  );
+  await tx.query(`UPDATE grantwell.grants SET mark = DEFAULT, roles = '{}' WHERE ${own} AND roles && $3`, [
+    tenant.id,
+    userId,
+    lost,
+  ]);
+  const carrying = grants.filter(({ carries }) => carries);
+  await publish(unit, carrying, 'a role that it carries was taken from the user');
+}
+
+type OwnDevice = { id: string; kind: 'browser' | 'app' };
+
+/** Live or not: a browser whose session has expired may still have grants. */
+export const ownDevices = ({ tx, tenant }: Revoking, userId: string) =>
+  tx.query<OwnDevice>(
+    `SELECT id, 'browser' AS kind FROM grantwell.browser_sessions WHERE tenant_id = $1 AND user_id = $2
+     UNION ALL SELECT id, 'app' FROM grantwell.grants WHERE tenant_id = $1 AND user_id = $2`,
+    [tenant.id, userId],
+  );
+
+export const endOwnDevice = (unit: Revoking, { id, kind }: OwnDevice, reason: string) =>
+  kind === 'browser' ? endSession(unit, id, reason) : endGrant(unit, id, reason);
+
+/** Like `endUserGrants`, but for one browser's session or one grant, which stays. */
+export async function endDevicesBut(unit: Revoking, userId: string, keptId: string, reason: string): Promise<void> {
+  await nextGeneration(unit, userId);
+  // Otherwise a kept app would end with the browser in which it was signed in.
+  await unit.tx.query('UPDATE grantwell.grants SET session_id = NULL WHERE id = $1', [keptId]);
+  for (const device of await ownDevices(unit, userId)) {
+    if (device.id !== keptId) await endOwnDevice(unit, device, reason);
+  }
+}

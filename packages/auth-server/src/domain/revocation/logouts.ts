@@ -1,0 +1,111 @@
+import type { Queryable, Transaction } from '@grantwell/shared/database';
+import { cancelJobs, enqueue, type Job } from '../../platform/jobs/queue.ts';
+import type { Store, TenantTransaction } from '../../platform/storage/store.ts';
+import type { Vault } from '../../platform/storage/vault.ts';
+import { after, DAY, now } from '../../platform/time/clock.ts';
+
+const BATCH = 500;
+
+/** SQL for whether the client under the alias `c` is told of sign-outs. */
+const LISTENS = `c.settings ? 'backchannel_logout_uri' AND NOT c.disabled`;
+
+/** An app's session, of whose end the app has to be told. A grant without `openid` has no `sid`. */
+export interface EndedSignIn {
+  sid: string | null;
+  clientId: string;
+  userId: string;
+}
+
+export const appDestination = (tenantId: string, clientId: string): string => `app ${tenantId} ${clientId}`;
+
+/**
+ * Leaves out the apps that take no logout tokens, and the sessions that go on: the grants of one app in one browser
+ * share a `sid`, which ends with the last of them that is live.
+ */
+export const logoutsOwed = (db: Queryable, tenantId: string, ended: EndedSignIn[]): Promise<EndedSignIn[]> =>
+  db.query(
+    `SELECT e.* FROM jsonb_to_recordset($2) AS e (sid text, "clientId" text, "userId" text)
+     JOIN grantwell.clients c ON (c.tenant_id, c.id) = ($1, e."clientId")
+     WHERE ${LISTENS} AND NOT EXISTS (
+       SELECT FROM grantwell.grants g WHERE (g.tenant_id, g.user_id, g.sid) = ($1, e."userId", e.sid)
+         AND greatest(g.access_expires_at, g.refresh_expires_at) > $3)
+     FOR KEY SHARE OF c`,
+    [tenantId, JSON.stringify(ended), now()],
+  );
+
+export function logoutJob(tenantId: string, payload: EndedSignIn, expiresAt = after(DAY)): Job<EndedSignIn> {
+  const destination = appDestination(tenantId, payload.clientId);
+  return { kind: 'logout', destination, key: `logout ${payload.sid}`, payload, expiresAt };
+}
+
+export async function queueLogouts(unit: Omit<TenantTransaction, 'actor'>, ended: EndedSignIn[]): Promise<void> {
+  const named = ended.filter(({ sid }) => sid);
+  const owed = named.length > 0 ? await logoutsOwed(unit.tx, unit.tenant.id, named) : [];
+  await enqueue(
+    unit,
+    owed.map((logout) => logoutJob(unit.tenant.id, logout)),
+  );
+}
+
+/** A new sign-in in the same browser has the same `sid`, so a logout that still waits would end it. */
+export async function withdrawLogout(unit: TenantTransaction, sid: string): Promise<void> {
+  await cancelJobs(unit, 'key', `logout ${sid}`);
+  // A node of 0.1.0 may have queued it.
+  await unit.tx.query('DELETE FROM grantwell.logouts WHERE sid = $1', [sid]);
+}
+
+/** Revoking a whole tenant takes constant time, so its logouts are queued afterwards, by `sweepRevokedTenants`. */
+export async function planSweep(tx: Transaction, tenantId: string): Promise<void> {
+  await tx.query(
+    `INSERT INTO grantwell.logout_sweeps (tenant_id)
+     SELECT $1 WHERE EXISTS (SELECT FROM grantwell.clients c WHERE tenant_id = $1 AND ${LISTENS})
+     ON CONFLICT (tenant_id) DO UPDATE SET after_user = ''`,
+    [tenantId],
+  );
+}
+
+/** Takes a batch of one tenant's users. Returns whether there may be more to do. */
+async function sweepBatch(tx: Transaction, vault: Vault): Promise<boolean> {
+  const [sweep] = await tx.query<{ id: string; generation: number; from: string; to: string | null }>(
+    `SELECT t.id, t.generation, after_user AS from, (SELECT max(user_id) FROM (
+       SELECT user_id FROM grantwell.grants WHERE tenant_id = t.id AND user_id > after_user ORDER BY user_id LIMIT ${BATCH}
+     ) AS batch) AS to
+     FROM grantwell.logout_sweeps s JOIN grantwell.tenants t ON t.id = s.tenant_id LIMIT 1 FOR UPDATE OF s SKIP LOCKED`,
+  );
+  if (!sweep) return false;
+  if (sweep.to === null) {
+    await tx.query('DELETE FROM grantwell.logout_sweeps WHERE tenant_id = $1', [sweep.id]);
+    return true;
+  }
+  const ended = await tx.query<EndedSignIn>(
+    `UPDATE grantwell.grants g SET sid = NULL FROM grantwell.grants was
+     WHERE was.id = g.id AND g.tenant_id = $1 AND g.user_id > $2 AND g.user_id <= $3
+       AND g.tenant_generation < $4 AND g.sid IS NOT NULL
+     RETURNING was.sid, g.client_id AS "clientId", g.user_id AS "userId"`,
+    [sweep.id, sweep.from, sweep.to, sweep.generation],
+  );
+  await queueLogouts({ tx, vault, tenant: sweep }, ended);
+  await tx.query('UPDATE grantwell.logout_sweeps SET after_user = $2 WHERE tenant_id = $1', [sweep.id, sweep.to]);
+  return true;
+}
+
+export async function sweepRevokedTenants({ db, vault }: Store, stopping: AbortSignal): Promise<void> {
+  let more = (await db.query('SELECT FROM grantwell.logout_sweeps LIMIT 1')).length > 0;
+  while (more && !stopping.aborted) more = await db.transaction((tx) => sweepBatch(tx, vault));
+}
+
+/** An app's own session can outlast its tokens. So its grant is kept while the browser can still sign out. */
+export async function keepGrantsToTell(db: Queryable, stopping?: AbortSignal): Promise<void> {
+  for (let kept = BATCH; kept === BATCH && !stopping?.aborted; ) {
+    const rows = await db.query(
+      `UPDATE grantwell.grants SET delete_at = $2 WHERE id = ANY (ARRAY(
+         SELECT g.id FROM grantwell.grants g JOIN grantwell.browser_sessions s ON s.id = g.session_id
+           JOIN grantwell.clients c ON (c.tenant_id, c.id) = (g.tenant_id, g.client_id)
+         WHERE g.delete_at < $1 AND g.sid IS NOT NULL AND s.expires_at > $1 AND ${LISTENS}
+         LIMIT ${BATCH} FOR UPDATE OF g SKIP LOCKED
+       )) RETURNING true`,
+      [now(), after(DAY)],
+    );
+    kept = rows.length;
+  }
+}

@@ -1,0 +1,190 @@
+import { queryOne } from '@grantwell/shared/database';
+import { announce } from '../../platform/changes/log.ts';
+import type { TenantTransaction } from '../../platform/storage/store.ts';
+import { after, MINUTE, now } from '../../platform/time/clock.ts';
+import { planSweep } from './logouts.ts';
+
+/** What revoking needs of a unit of work. It names no `Tenant`, because changing a tenant revokes too. */
+export type Revoking = TenantTransaction & { tenant: { settings: { revocation_cap: number } } };
+
+/** Allows for clocks that differ, and for a node that signs with a mark up to a lease after it was revoked. */
+export const SLACK = MINUTE;
+
+/** All self-registered clients together have this many times one client's cap, so one alone reaches its own first. */
+const THIRD_PARTY_CAPS = 2;
+
+/** A whole tenant has this many, so that strangers with self-registered clients reach theirs first. */
+const TENANT_CAPS = 10;
+
+export interface Revocation {
+  /** A mark, a token's `jti` or a key's `kid`. All are random, and say nothing about anyone. */
+  id: string;
+  /** When the last token that it touches expires. */
+  until: Date;
+  /** The client whose share of the feed it counts against. */
+  clientId?: string;
+  /** Set for the mark of a self-registered client, which counts against the share of them all. */
+  thirdParty?: boolean;
+  /** Set for a tenant's mark or a key. No later mark covers their tokens, so no collapse may drop them. */
+  lasting?: boolean;
+}
+
+/** When the last token that exists now will have expired. */
+export async function lastExpiry({ tx, tenant }: Revoking): Promise<Date> {
+  const { seconds } = await queryOne<{ seconds: number }>(
+    tx,
+    'SELECT longest_token_lifetime AS seconds FROM grantwell.tenants WHERE id = $1',
+    [tenant.id],
+  );
+  return after(seconds + SLACK);
+}
+
+/** Puts entries in the feed. The reason is for `token explain`, and is not published. */
+export async function publish(unit: Revoking, revocations: Revocation[], reason: string): Promise<void> {
+  if (await record(unit, revocations, reason)) await collapseTenant(unit);
+}
+
+/** Leaves the tenant's cap alone, which must count only what the narrower collapses leave. False if none was live. */
+async function record(unit: Revoking, revocations: Revocation[], reason: string): Promise<boolean> {
+  const live = revocations.filter(({ until }) => after(SLACK, until) > now());
+  if (live.length === 0) return false;
+  // A deleted client's entries count as a third party's. Its own mark is revoked, so a collapse may drop them.
+  const added = await unit.tx.query<{ third_party: boolean }>(
+    `INSERT INTO grantwell.change_log (tenant_id, kind, reason, subject, expires_at, client_id, third_party, collapsible)
+     SELECT $1, 'revoked', $2, subject, expiry, client, shared OR (client IS NOT NULL AND NOT EXISTS (
+       SELECT FROM grantwell.clients WHERE tenant_id = $1 AND id = client AND source = 'operator')), NOT lasting
+     FROM unnest($3::text[], $4::timestamptz[], $5::text[], $6::boolean[], $7::boolean[])
+       AS entry (subject, expiry, client, shared, lasting)
+     ON CONFLICT DO NOTHING RETURNING third_party`,
+    [
+      unit.tenant.id,
+      reason,
+      live.map(({ id }) => id),
+      live.map(({ until }) => after(SLACK, until)),
+      live.map(({ clientId }) => clientId),
+      live.map(({ thirdParty = false }) => thirdParty),
+      live.map(({ lasting = false }) => lasting),
+    ],
+  );
+  for (const clientId of new Set(live.map((entry) => entry.clientId))) {
+    if (clientId) await collapsePastCap(unit, clientId);
+  }
+  if (added.some((entry) => entry.third_party)) await collapseThirdParties(unit);
+  return true;
+}
+
+const TENANT_ENTRIES = `grantwell.change_log
+  WHERE kind = 'revoked' AND tenant_id = $1 AND collapsible = $2 AND expires_at > $3`;
+
+async function holdsMoreThan({ tx, tenant }: Revoking, most: number, collapsible: boolean): Promise<boolean> {
+  const values = [tenant.id, collapsible, now(), most];
+  return (await tx.query(`SELECT FROM ${TENANT_ENTRIES} OFFSET $4 LIMIT 1`, values)).length > 0;
+}
+
+/** Whether the entries that nothing can collapse have passed the cap. */
+export const hasTooManyLasting = (unit: Revoking): Promise<boolean> =>
+  holdsMoreThan(unit, unit.tenant.settings.revocation_cap, false);
+
+/** A tenant's administrator can make more clients too. The generation stays, so users refresh and stay signed in. */
+async function collapseTenant(unit: Revoking): Promise<void> {
+  const { tx, tenant } = unit;
+  if (!(await holdsMoreThan(unit, TENANT_CAPS * tenant.settings.revocation_cap, true))) return;
+  await replaceTenantRevocationId(unit, "the tenant's revocations passed its cap, and collapsed into one");
+  // Whoever has locked some is deleting them too, and may be waiting for the tenant's row.
+  await tx.query(
+    `DELETE FROM grantwell.change_log WHERE ctid = ANY (ARRAY(SELECT ctid FROM ${TENANT_ENTRIES} FOR UPDATE SKIP LOCKED))`,
+    [tenant.id, true, now()],
+  );
+  await announce(tx, tenant.id, 'collapsed');
+}
+
+/** Anyone can make more clients, so a cap for each bounds nothing. Their users refresh, and stay signed in. */
+async function collapseThirdParties(unit: Revoking): Promise<void> {
+  const { tx, tenant } = unit;
+  const entries = 'grantwell.change_log WHERE tenant_id = $1 AND third_party AND expires_at > $2';
+  const values = [tenant.id, now()];
+  const cap = THIRD_PARTY_CAPS * tenant.settings.revocation_cap;
+  if ((await tx.query(`SELECT FROM ${entries} OFFSET $3 LIMIT 1`, [...values, cap])).length === 0) return;
+  const { id } = await queryOne<{ id: string }>(
+    tx,
+    'SELECT third_party_mark AS id FROM grantwell.tenants WHERE id = $1 FOR NO KEY UPDATE',
+    [tenant.id],
+  );
+  await tx.query('UPDATE grantwell.tenants SET third_party_mark = DEFAULT WHERE id = $1', [tenant.id]);
+  const reason = 'the revocations of self-registered clients passed their cap, and collapsed into one';
+  await record(unit, [{ id, until: await lastExpiry(unit) }], reason);
+  await tx.query(`DELETE FROM ${entries}`, values);
+  await announce(tx, tenant.id, 'client');
+  await announce(tx, tenant.id, 'collapsed');
+}
+
+/** Trades a client's entries for one that covers all of its access tokens. Its users refresh, and stay signed in. */
+async function collapsePastCap(unit: Revoking, clientId: string): Promise<void> {
+  const { tx, tenant } = unit;
+  const entries = 'grantwell.change_log WHERE tenant_id = $1 AND client_id = $2 AND expires_at > $3';
+  const values = [tenant.id, clientId, now()];
+  const beyond = await tx.query(`SELECT FROM ${entries} OFFSET $4 LIMIT 1`, [
+    ...values,
+    tenant.settings.revocation_cap,
+  ]);
+  if (beyond.length === 0) return;
+  await replaceClientRevocationId(
+    unit,
+    clientId,
+    'all',
+    "the client's revocations passed the cap, and collapsed into one",
+  );
+  await tx.query(`DELETE FROM ${entries}`, values);
+  await announce(tx, tenant.id, 'collapsed');
+}
+
+/** Revokes a client's access tokens with one entry: all of them, or those that it got for itself. */
+export async function revokeClientTokens(
+  unit: Revoking,
+  clientId: string,
+  which: 'all' | 'own',
+  reason: string,
+): Promise<void> {
+  await replaceClientRevocationId(unit, clientId, which, reason);
+  await collapseTenant(unit);
+}
+
+async function replaceClientRevocationId(
+  unit: Revoking,
+  clientId: string,
+  which: 'all' | 'own',
+  reason: string,
+): Promise<void> {
+  const { tx, tenant } = unit;
+  const column = which === 'all' ? 'mark' : 'own_mark';
+  const row = 'tenant_id = $1 AND id = $2';
+  const values = [tenant.id, clientId];
+  const [client] = await tx.query<{ id: string; thirdParty: boolean }>(
+    `SELECT ${column} AS id, source <> 'operator' AS "thirdParty" FROM grantwell.clients WHERE ${row} FOR NO KEY UPDATE`,
+    values,
+  );
+  if (!client) return;
+  await tx.query(`UPDATE grantwell.clients SET ${column} = DEFAULT WHERE ${row}`, values);
+  await record(unit, [{ ...client, until: await lastExpiry(unit) }], reason);
+  await announce(tx, tenant.id, 'client', clientId);
+}
+
+async function replaceTenantRevocationId(unit: Revoking, reason: string): Promise<void> {
+  const { tx, tenant } = unit;
+  const { revocationId } = await queryOne<{ revocationId: string }>(
+    tx,
+    'SELECT mark AS "revocationId" FROM grantwell.tenants WHERE id = $1 FOR NO KEY UPDATE',
+    [tenant.id],
+  );
+  await tx.query('UPDATE grantwell.tenants SET mark = DEFAULT WHERE id = $1', [tenant.id]);
+  await record(unit, [{ id: revocationId, until: await lastExpiry(unit), lasting: true }], reason);
+  await announce(tx, tenant.id, 'tenant');
+}
+
+/** One entry revokes every access token. The new generation ends every grant, code and browser session. */
+export async function revokeTenantTokens(unit: Revoking, reason: string): Promise<void> {
+  const { tx, tenant } = unit;
+  await replaceTenantRevocationId(unit, reason);
+  await tx.query('UPDATE grantwell.tenants SET generation = generation + 1 WHERE id = $1', [tenant.id]);
+  await planSweep(tx, tenant.id);
+}

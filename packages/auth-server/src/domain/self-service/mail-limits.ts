@@ -1,0 +1,27 @@
+import type { Actor, Store } from '../../platform/storage/store.ts';
+import { createThrottle, type Limit, networkOf, readCounts, tooManyTries } from '../../platform/storage/throttle.ts';
+import { HOUR, MINUTE } from '../../platform/time/clock.ts';
+import { nameKey } from '../fields/names.ts';
+import type { Tenant } from '../tenants/find.ts';
+
+const BY_ADDRESS: Limit = { name: 'mail-address', tries: 30, seconds: 10 * MINUTE };
+const BY_BOTH: Limit = { name: 'mail-both', tries: 5, seconds: 15 * MINUTE };
+const BY_RECIPIENT: Limit = { name: 'mail-recipient', tries: 20, seconds: HOUR };
+
+/**
+ * Counts a request that makes us mail someone, whether or not they exist. Past the recipient's own limit each
+ * address may still ask once, so that a stranger can neither flood a mailbox cheaply nor stop its owner's mail.
+ */
+export async function countMailRequest(store: Store, tenant: Tenant, actor: Actor, recipient: string): Promise<void> {
+  const address = `${tenant.id} ${networkOf(actor.address ?? '')}`;
+  const name = `${tenant.id} ${nameKey(recipient)}`;
+  const count = async (limit: Limit, key: string): Promise<void> => {
+    const wait = await createThrottle(store, limit).count(key);
+    if (wait > 0) throw tooManyTries('requests for mail', wait);
+  };
+  await count(BY_ADDRESS, address);
+  const flooded = (await readCounts(store, [[BY_RECIPIENT, name]])).some((sent) => sent.count >= BY_RECIPIENT.tries);
+  await count(flooded ? { ...BY_BOTH, tries: 1 } : BY_BOTH, `${address} ${name}`);
+  // Last, so that one address's refused requests do not use up the recipient's share.
+  await createThrottle(store, BY_RECIPIENT).count(name);
+}

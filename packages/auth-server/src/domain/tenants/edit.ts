@@ -1,0 +1,137 @@
+import type { Transaction } from '@grantwell/shared/database';
+import { Refusal } from '@grantwell/shared/errors';
+import { z } from 'zod';
+import { commitEverywhere } from '../../platform/changes/commit.ts';
+import { announce } from '../../platform/changes/log.ts';
+import { emit } from '../../platform/events/emit.ts';
+import type { Actor, Store } from '../../platform/storage/store.ts';
+import { changesTo, differences, overlay } from '../fields/changes.ts';
+import type { StoredSettings } from '../fields/stored-settings.ts';
+import { revokeTenantTokens } from '../revocation/publish.ts';
+import { checkTenantSettings } from './check.ts';
+import { requireTenant, type Tenant } from './find.ts';
+import { claimHosts } from './hosts.ts';
+import { LDAP_SECRET_NAME, ldapSettings } from './ldap-settings.ts';
+import { listRoles } from './roles.ts';
+import { outsideSecret, saveSecrets } from './secrets.ts';
+import { DEFAULT_TENANT, tenantFormat, tenantSettings } from './settings.ts';
+import { type UnitOfWork, unitIn } from './unit-of-work.ts';
+import { upstreamSecretName, upstreamSettings } from './upstream-settings.ts';
+
+export const tenantChanges = z.strictObject({
+  ...changesTo(tenantSettings.shape),
+  upstreams: z.array(upstreamSettings.extend({ client_secret: outsideSecret.optional() })).optional(),
+  ldap: ldapSettings.extend({ bind_password: outsideSecret.optional() }).nullish(),
+});
+
+export type TenantChanges = z.output<typeof tenantChanges>;
+
+/** Makes an empty tenant, unless there is one. Follow it with `saveTenant`, which audits. */
+export async function ensureTenant(tx: Transaction, id: string): Promise<{ created: boolean }> {
+  const rows = await tx.query('INSERT INTO grantwell.tenants (id) VALUES ($1) ON CONFLICT DO NOTHING RETURNING id', [
+    id,
+  ]);
+  return { created: rows.length > 0 };
+}
+
+export function addTenant(store: Store, actor: Actor, id: string, settings: TenantChanges): Promise<Tenant> {
+  return commitEverywhere(store, async (tx) => {
+    const { created } = await ensureTenant(tx, id);
+    if (!created) throw new Refusal(409, `The tenant ${id} exists already.`);
+    await saveTenant(await unitIn(tx, store, id, actor), settings, { created });
+    return requireTenant(tx, store.rootIssuer, id);
+  });
+}
+
+/** Makes changes to one tenant take turns, and returns its stored settings. It may have been deleted meanwhile. */
+export async function lockTenant({ tx, tenant }: UnitOfWork, mode: 'NO KEY UPDATE' | 'SHARE' = 'NO KEY UPDATE') {
+  const sql = `SELECT settings, newer_settings FROM grantwell.tenants WHERE id = $1 FOR ${mode}`;
+  const [stored] = await tx.query<StoredSettings>(sql, [tenant.id]);
+  if (!stored) throw new Refusal(404, `There is no tenant ${JSON.stringify(tenant.id)}.`);
+  return stored;
+}
+
+/** The settings are read on every request and exported, so no secret may stay in them. */
+function takeSecrets({ upstreams, ldap, ...rest }: TenantChanges) {
+  const secrets = new Map<string, string | undefined>([[LDAP_SECRET_NAME, ldap?.bind_password]]);
+  for (const upstream of upstreams ?? []) secrets.set(upstreamSecretName(upstream), upstream.client_secret);
+  const plain = {
+    ...rest,
+    upstreams: upstreams?.map((upstream) => overlay(upstream, { client_secret: null })),
+    ldap: ldap && overlay(ldap, { bind_password: null }),
+  };
+  return { plain, secrets };
+}
+
+/**
+ * Returns the names of the settings that changed. `edit.tenant` is out of date afterwards.
+ * The settings may name `comingRoles`, which the caller adds in the same transaction.
+ */
+export async function saveTenant(
+  unit: UnitOfWork,
+  changes: TenantChanges,
+  { created = false, comingRoles = [] }: { created?: boolean; comingRoles?: string[] } = {},
+): Promise<string[]> {
+  const { tx, tenant } = unit;
+  const stored = await lockTenant(unit);
+  const { plain, secrets } = takeSecrets(changes);
+  const next = tenantFormat.change(stored, plain);
+  const parsed = tenantFormat.read(next);
+  await checkTenantSettings(parsed, [...(await listRoles(tx, tenant.id)), ...comingRoles]);
+  const different = differences(tenantFormat.read(stored), parsed);
+  if (different.includes('issuer') || different.includes('host_aliases')) await claimHosts(unit, parsed);
+  const changed = [...new Set([...different, ...(await saveSecrets(unit, parsed, secrets))])];
+  if (changed.length === 0 && !created) return [];
+  await tx.query(
+    `UPDATE grantwell.tenants SET settings = $2, newer_settings = $3,
+       longest_token_lifetime = greatest(longest_token_lifetime, $4) WHERE id = $1`,
+    [tenant.id, next.settings, next.newer_settings, parsed.owin?.access_token_lifetime],
+  );
+  await announce(tx, tenant.id, 'tenant');
+  await emit(unit, { type: created ? 'tenant.created' : 'tenant.updated', changed });
+  return changed;
+}
+
+function spareDefault({ tenant }: UnitOfWork, verb: string): void {
+  if (tenant.id !== DEFAULT_TENANT) return;
+  throw new Refusal(409, `The default tenant cannot be ${verb}: its key signs the revocation feed of all tenants.`);
+}
+
+/** Ends every grant, browser session and access token of the tenant, in constant time. */
+export async function revokeAll(unit: UnitOfWork): Promise<void> {
+  await lockTenant(unit);
+  await revokeTenantTokens(unit, 'all grants of the tenant were revoked');
+  await emit(unit, { type: 'tenant.revoked' });
+}
+
+/** Disabling revokes everything, so enabling again revives nothing. */
+export async function setTenantDisabled(unit: UnitOfWork, disabled: boolean): Promise<void> {
+  const { tx, tenant } = unit;
+  if (disabled) spareDefault(unit, 'disabled');
+  const rows = await tx.query(
+    'UPDATE grantwell.tenants SET disabled = $2 WHERE id = $1 AND disabled <> $2 RETURNING id',
+    [tenant.id, disabled],
+  );
+  if (rows.length === 0) return;
+  if (disabled) await revokeTenantTokens(unit, 'the tenant was disabled');
+  else await announce(tx, tenant.id, 'tenant');
+  await emit(unit, { type: disabled ? 'tenant.disabled' : 'tenant.enabled' });
+}
+
+export async function deleteTenant(unit: UnitOfWork): Promise<void> {
+  const { tx, tenant } = unit;
+  spareDefault(unit, 'deleted');
+  await lockTenant(unit);
+  await revokeTenantTokens(unit, 'the tenant was deleted');
+  await tx.query('DELETE FROM grantwell.tenants WHERE id = $1', [tenant.id]);
+  await tx.query(
+    'INSERT INTO grantwell.deleted_tenants AS d VALUES ($1) ON CONFLICT (id) DO UPDATE SET times = d.times + 1',
+    [tenant.id],
+  );
+  // A later tenant with the same id must not inherit this one's history.
+  await tx.query('DELETE FROM grantwell.audit_log WHERE tenant_id = $1', [tenant.id]);
+  await announce(tx, tenant.id, 'client');
+  await announce(tx, tenant.id, 'keys');
+  const keeper = await requireTenant(tx, tenant.rootIssuer, DEFAULT_TENANT);
+  await emit({ ...unit, tenant: keeper }, { type: 'tenant.deleted', tenant: tenant.id });
+}

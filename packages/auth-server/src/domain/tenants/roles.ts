@@ -1,0 +1,65 @@
+import type { Queryable } from '@grantwell/shared/database';
+import { refuseField } from '@grantwell/shared/errors';
+import { emit } from '../../platform/events/emit.ts';
+import { ADMIN_ROLE } from '../fields/schemas.ts';
+import type { UnitOfWork } from './unit-of-work.ts';
+
+/** The administrator's role exists in every tenant, and has no row. */
+const declarable = (names: string[]): string[] => names.filter((name) => name !== ADMIN_ROLE);
+
+export async function listDeclaredRoles(db: Queryable, tenantId: string): Promise<string[]> {
+  const rows = await db.query<{ name: string }>('SELECT name FROM grantwell.roles WHERE tenant_id = $1 ORDER BY name', [
+    tenantId,
+  ]);
+  return rows.map(({ name }) => name);
+}
+
+export const listRoles = async (db: Queryable, tenantId: string): Promise<string[]> => [
+  ADMIN_ROLE,
+  ...(await listDeclaredRoles(db, tenantId)),
+];
+
+export const MOST_COUNTED = 1000;
+
+export interface Role {
+  name: string;
+  built_in: boolean;
+  /** Counting stops at one more than `MOST_COUNTED`. */
+  users: number;
+}
+
+/** One page, in order of name. */
+export const searchRoles = (
+  db: Queryable,
+  tenantId: string,
+  { q = '', limit, cursor = '' }: { q?: string | undefined; limit: number; cursor?: string | undefined },
+): Promise<Role[]> =>
+  db.query<Role>(
+    `SELECT name, name = $2 AS built_in, (SELECT count(*)::int FROM (
+       SELECT FROM grantwell.role_holders WHERE tenant_id = $1 AND role = name ORDER BY username_key LIMIT $6) held) AS users
+     FROM (SELECT name FROM grantwell.roles WHERE tenant_id = $1 UNION ALL SELECT $2) roles
+     WHERE name > $3 AND strpos(lower(name), lower($4)) > 0 ORDER BY name LIMIT $5`,
+    [tenantId, ADMIN_ROLE, cursor, q, limit, MOST_COUNTED + 1],
+  );
+
+/** Returns those that are new. */
+export async function addRoles(unit: UnitOfWork, names: string[]): Promise<string[]> {
+  const rows = await unit.tx.query<{ name: string }>(
+    'INSERT INTO grantwell.roles SELECT $1, unnest($2::text[]) ON CONFLICT DO NOTHING RETURNING name',
+    [unit.tenant.id, declarable(names)],
+  );
+  for (const { name } of rows) await emit(unit, { type: 'role.created', role: name });
+  return rows.map(({ name }) => name);
+}
+
+/** A role has to be declared before it is given, so that a misspelt one is an error and not a new role. */
+export async function requireRoles({ tx, tenant }: UnitOfWork, given: string[]): Promise<void> {
+  const names = declarable(given);
+  if (names.length === 0) return;
+  const rows = await tx.query<{ name: string }>(
+    'SELECT name FROM grantwell.roles WHERE tenant_id = $1 AND name = ANY ($2) FOR KEY SHARE',
+    [tenant.id, names],
+  );
+  const unknown = names.find((name) => !rows.some((row) => row.name === name));
+  if (unknown) throw refuseField('roles', `the tenant has no role ${JSON.stringify(unknown)}`);
+}

@@ -1,0 +1,25 @@
+import type { Transaction } from '@grantwell/shared/database';
+import { commitEverywhere } from '../../platform/changes/commit.ts';
+import type { Actor, Store, TenantTransaction } from '../../platform/storage/store.ts';
+import { requireTenant, type Tenant } from './find.ts';
+
+/** A change to one tenant in progress. The change, its rows in the change log, its events and its jobs commit together. */
+export interface UnitOfWork extends TenantTransaction, Pick<Store, 'sendsMail'> {
+  tenant: Tenant;
+}
+
+/** For a caller that has the transaction already. Pass a tenant that is at hand, or an id to read it afresh. */
+export async function unitIn(tx: Transaction, store: Store, given: Tenant | string, actor: Actor): Promise<UnitOfWork> {
+  const tenant = typeof given === 'string' ? await requireTenant(tx, store.rootIssuer, given) : given;
+  return { tx, vault: store.vault, sendsMail: store.sendsMail, tenant, actor };
+}
+
+/** Runs `work` in a transaction of its own, with the tenant and the actor settled. */
+export type Transact = <Result>(work: (unit: UnitOfWork) => Promise<Result>) => Promise<Result>;
+
+export const transact = <Result>(
+  store: Store,
+  tenant: Tenant | string,
+  actor: Actor,
+  work: (unit: UnitOfWork) => Promise<Result>,
+): Promise<Result> => commitEverywhere(store, async (tx) => work(await unitIn(tx, store, tenant, actor)));

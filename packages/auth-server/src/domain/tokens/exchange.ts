@@ -1,0 +1,63 @@
+import type { Queryable } from '@grantwell/shared/database';
+import { Refusal } from '@grantwell/shared/errors';
+import { decodeProtectedHeader } from 'jose';
+import { speaksFor } from '../clients/settings.ts';
+import { scopesOf } from '../fields/schemas.ts';
+import { type Asked, targetOfExchange } from '../grants/access.ts';
+import type { Issuance, Recipient } from '../grants/grants.ts';
+import type { KeySet } from '../keys/key-set.ts';
+import { lacksSecondFactor } from '../tenants/second-factor-policy.ts';
+import { type AccessClaims, type Act, beginIssuance, isForUser, ownClaims } from './access-token.ts';
+import { checkAccessToken } from './check-access-token.ts';
+
+/** Each exchange makes the token longer, and it has to fit in a header. */
+const MOST_ACTORS = 4;
+
+const actorsIn = (act: Act | undefined): number => (act ? 1 + actorsIn(act.act) : 0);
+
+type Exchanger = Recipient & { keys: KeySet };
+
+/** RFC 8693 §2.2.2: a token that will not do is `invalid_request`. */
+async function readSource(db: Queryable, { tenant, client, keys }: Exchanger, token: string): Promise<AccessClaims> {
+  const refuse = (why: string): Refusal => new Refusal(400, `the subject_token ${why}`);
+  const result = await checkAccessToken(db, tenant, keys, token);
+  if ('cause' in result) throw refuse(`is refused (${result.cause})`);
+  const { claims } = result;
+  if (!speaksFor(client.settings, claims.aud)) throw refuse("is for none of the client's introspection_audiences");
+  if (!isForUser(claims)) throw refuse("is not a user's");
+  if (lacksSecondFactor(tenant, { user: claims, amr: claims.amr ?? [] })) throw refuse('lacks a second factor');
+  if (actorsIn(claims.act) >= MOST_ACTORS) throw refuse(`has been exchanged ${MOST_ACTORS} times, which is the limit`);
+  return claims;
+}
+
+/** Whether the first token of the chain was a self-registered client's. The mark can change, so no cache is asked. */
+async function beganWithThirdParty(
+  db: Queryable,
+  { tenant, rev }: Pick<AccessClaims, 'tenant' | 'rev'>,
+): Promise<boolean> {
+  const rows = await db.query('SELECT FROM grantwell.tenants WHERE id = $1 AND third_party_mark = ANY ($2)', [
+    tenant,
+    rev,
+  ]);
+  return rows.length > 0;
+}
+
+/** A token with which a service calls another API for the user who called it. All that it says of them is the source's. */
+export async function exchange(
+  db: Queryable,
+  exchanger: Exchanger,
+  token: string,
+  asked: Asked,
+): Promise<{ issuance: Issuance; claims: AccessClaims }> {
+  const { tenant, client } = exchanger;
+  // The source's key is its holder's, and was proved to the service.
+  const { cnf: _key, ...source } = await readSource(db, exchanger, token);
+  const held = { scopes: scopesOf(source.scope), thirdParty: await beganWithThirdParty(db, source) };
+  const usual = beginIssuance(exchanger, targetOfExchange(tenant, client, held, asked));
+  const issuance = { ...usual, expiresAt: Math.min(usual.expiresAt, source.exp) };
+  // Whatever revokes the source is in the feed under one of these, for as long as the source lives.
+  const inherited = [...source.rev, source.jti, String(decodeProtectedHeader(token).kid)];
+  const act = { sub: client.id, ...(source.act && { act: source.act }) };
+  const rev = [...new Set([...inherited, client.revocationId])];
+  return { issuance, claims: { ...source, ...ownClaims(issuance), act, rev } };
+}

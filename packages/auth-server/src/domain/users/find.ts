@@ -1,0 +1,97 @@
+import type { Queryable, Transaction } from '@grantwell/shared/database';
+import { Refusal } from '@grantwell/shared/errors';
+import { PREPARED, type QueryOptions } from '@grantwell/shared/prepared';
+import { nameKey, skeletonOf } from '../fields/names.ts';
+import { FIELDS, type UserFields } from './fields.ts';
+
+export interface User extends UserFields {
+  id: string;
+  passwordHash: string | null;
+  generation: number;
+}
+
+/** SQL for a `User` as one JSON value, from the table under the alias `u`. */
+export const USER = `json_build_object('id', u.id, 'passwordHash', u.password_hash, 'generation', u.generation,
+  ${FIELDS.map(([name]) => `'${name}', u.${name}`)})`;
+
+async function select(db: Queryable, rest: string, values: unknown[], options?: QueryOptions): Promise<User[]> {
+  const rows = await db.query<{ user: User }>(
+    `SELECT ${USER} AS user FROM grantwell.users u WHERE tenant_id = $1 ${rest}`,
+    values,
+    options,
+  );
+  return rows.map(({ user }) => user);
+}
+
+export async function findUser(db: Queryable, tenantId: string, id: string): Promise<User | undefined> {
+  return (await select(db, 'AND id = $2', [tenantId, id], PREPARED))[0];
+}
+
+/** By user name or email. No user's name is another's email, so there is one at most. */
+export async function findUserByName(db: Queryable, tenantId: string, name: string): Promise<User | undefined> {
+  return (await select(db, 'AND (username_key = $2 OR email_key = $2)', [tenantId, nameKey(name)], PREPARED))[0];
+}
+
+/** People sign in by name or by email, so both come from one space of names. */
+export async function isNameTaken(db: Queryable, tenantId: string, name: string, exceptById = ''): Promise<boolean> {
+  const others = await db.query(
+    'SELECT FROM grantwell.users WHERE tenant_id = $1 AND id <> $2 AND (username_look = $3 OR email_key = $4)',
+    [tenantId, exceptById, skeletonOf(name), nameKey(name)],
+  );
+  return others.length > 0;
+}
+
+export const noUser = (name: string): Refusal => new Refusal(404, `There is no user ${JSON.stringify(name)}.`);
+
+/** By user name, email or id, the way an administrator would name one. */
+export async function requireUser(db: Queryable, tenantId: string, name: string): Promise<User> {
+  return (await findUserByName(db, tenantId, name)) ?? requireUserById(db, tenantId, name);
+}
+
+/** Reads a user in order to change them. */
+export async function lockUser(tx: Transaction, tenantId: string, id: string): Promise<User> {
+  const [user] = await select(tx, 'AND id = $2 FOR NO KEY UPDATE', [tenantId, id]);
+  if (!user) throw noUser(id);
+  return user;
+}
+
+/** Locks a user for a change that they asked for, unless they have been signed out everywhere since `seen` was read. */
+export async function lockUnchangedUser(tx: Transaction, tenantId: string, seen: User): Promise<User> {
+  const [user] = await select(tx, 'AND id = $2 AND generation = $3 FOR NO KEY UPDATE', [
+    tenantId,
+    seen.id,
+    seen.generation,
+  ]);
+  if (!user) throw new Refusal(409, 'The account was changed a moment ago, so this was not done. Start again.');
+  return user;
+}
+
+/**
+ * The user as they are now, kept so until the transaction ends. Nothing if they have been disabled, deleted
+ * or signed out everywhere since `seen` was read.
+ */
+export async function holdUser(
+  tx: Transaction,
+  tenantId: string,
+  seen: Pick<User, 'id' | 'generation'>,
+): Promise<User | undefined> {
+  const unchanged = 'AND id = $2 AND generation = $3 AND NOT disabled FOR SHARE';
+  return (await select(tx, unchanged, [tenantId, seen.id, seen.generation], PREPARED))[0];
+}
+
+/** One page, in order of name. Pass the last name of a page to get the next. */
+export const listUsers = (db: Queryable, tenantId: string, limit: number, afterName = ''): Promise<User[]> =>
+  select(db, 'AND username_key > $2 ORDER BY username_key LIMIT $3', [tenantId, nameKey(afterName), limit]);
+
+/** Every user, in order of name, with one page in memory at a time. */
+export async function* pagesOfUsers(db: Queryable, tenantId: string): AsyncGenerator<User[]> {
+  let page = await listUsers(db, tenantId, 1000);
+  while (page.length > 0) {
+    yield page;
+    page = await listUsers(db, tenantId, 1000, page.at(-1)?.username);
+  }
+}
+
+/** By id alone, for an API or a page: a user could name themselves after another's id. */
+export const requireUserById = async (db: Queryable, tenantId: string, id: string): Promise<User> =>
+  (await findUser(db, tenantId, id)) ?? Promise.reject(noUser(id));

@@ -1,0 +1,69 @@
+import { Refusal } from '@grantwell/shared/errors';
+import { emit } from '../../platform/events/emit.ts';
+import type { Store } from '../../platform/storage/store.ts';
+import { hashPassword, isCurrentHash, verifyLegacyPassword, verifyPassword } from '../passwords/hashing.ts';
+import { openHash } from '../passwords/legacy/sealed.ts';
+import { forgaveSpaces } from '../passwords/legacy/verify.ts';
+import { hashNewPassword } from '../passwords/policy.ts';
+import { endDevicesBut, endUserGrants } from '../revocation/end-grants.ts';
+import type { UnitOfWork } from '../tenants/unit-of-work.ts';
+import { isDirectoryUser } from './directory-links.ts';
+import { lockUser, requireUserById, type User } from './find.ts';
+import { noticeTo } from './notices.ts';
+
+/**
+ * Does the same work with no user. An imported hash, or one made with other parameters, is replaced while the
+ * password is at hand, whatever the policy for new passwords.
+ */
+export async function isPasswordOf(
+  { db, vault }: Store,
+  tenantId: string,
+  user: User | undefined,
+  password: string,
+): Promise<boolean> {
+  if (!user?.passwordHash) return verifyPassword(undefined, password);
+  const stored = user.passwordHash;
+  const legacy = openHash(vault, tenantId, user.id, stored);
+  const matches = await (legacy ? verifyLegacyPassword(legacy, password) : verifyPassword(stored, password));
+  const outdated = legacy ? !forgaveSpaces(legacy, password) : !isCurrentHash(stored);
+  if (matches && outdated && !user.disabled) {
+    await db.query(
+      'UPDATE grantwell.users SET password_hash = $4 WHERE tenant_id = $1 AND id = $2 AND password_hash = $3',
+      [tenantId, user.id, stored, await hashPassword(password)],
+    );
+  }
+  return matches;
+}
+
+interface PasswordChange {
+  hash: string;
+  /** For the mail that tells the user: what happened, and any advice. */
+  what: string;
+  advice?: string | undefined;
+  /** The one device that stays signed in. The others end, because whoever knew the old password may be using one. */
+  keptDeviceId?: string | undefined;
+}
+
+/** Every new password of an existing user goes through here, except an imported one. */
+export async function replacePassword(unit: UnitOfWork, id: string, change: PasswordChange): Promise<void> {
+  const { tx, tenant } = unit;
+  const user = await lockUser(tx, tenant.id, id);
+  const sql = 'UPDATE grantwell.users SET password_hash = $3, password_is_own = true WHERE tenant_id = $1 AND id = $2';
+  await tx.query(sql, [tenant.id, id, change.hash]);
+  const reason = "the user's password was changed";
+  await (change.keptDeviceId ? endDevicesBut(unit, id, change.keptDeviceId, reason) : endUserGrants(unit, id, reason));
+  const notice = noticeTo(unit, user, 'Your password was changed', change.what, change.advice);
+  await emit(unit, { type: 'user.password_changed', userId: id }, notice);
+}
+
+/** What the console, the admin API, the command and `apply` all do. `hashed` is from `hashAhead`. */
+export async function setPassword(unit: UnitOfWork, id: string, password: string, hashed?: string): Promise<void> {
+  const user = await requireUserById(unit.tx, unit.tenant.id, id);
+  // It would let the user in after the directory has shut them out.
+  if (await isDirectoryUser(unit.tx, unit.tenant.id, id)) {
+    throw new Refusal(409, `The directory holds the password of ${user.username}.`);
+  }
+  const hash = hashed ?? (await hashNewPassword(unit.tenant, password, user));
+  const what = `An administrator set a new password for ${user.username}, and every device was signed out.`;
+  await replacePassword(unit, id, { hash, what });
+}

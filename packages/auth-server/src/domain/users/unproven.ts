@@ -1,0 +1,39 @@
+import type { Queryable } from '@grantwell/shared/database';
+import { emit } from '../../platform/events/emit.ts';
+import { deleteOwnedClients } from '../clients/edit.ts';
+import { endUserGrants } from '../revocation/end-grants.ts';
+import type { UnitOfWork } from '../tenants/unit-of-work.ts';
+import type { User } from './find.ts';
+
+const OWN = 'tenant_id = $1 AND id = $2';
+
+/** For an account that anyone could have made under this address. It lasts until the address is verified or changed. */
+export async function markUnproven({ tx, tenant }: UnitOfWork, userId: string): Promise<void> {
+  await tx.query(`UPDATE grantwell.users SET unproven = true WHERE ${OWN}`, [tenant.id, userId]);
+}
+
+export async function isUnproven(db: Queryable, tenantId: string, userId: string): Promise<boolean> {
+  return (await db.query(`SELECT FROM grantwell.users WHERE ${OWN} AND unproven`, [tenantId, userId])).length > 0;
+}
+
+/**
+ * Gives an unproven account to whoever has just shown that they read its mail, and ends every way in that its maker
+ * had. An authenticator app stays: it opens nothing alone, and mail must not get round it.
+ * False, with no change, if the account is not unproven or has moved on since `seen` was read.
+ */
+export async function handToAddressOwner(unit: UnitOfWork, seen: User): Promise<boolean> {
+  const values = [unit.tenant.id, seen.id];
+  const taken = await unit.tx.query(
+    `UPDATE grantwell.users SET unproven = false, email_verified = true, password_hash = NULL
+     WHERE ${OWN} AND unproven AND generation = $3 AND NOT disabled RETURNING true`,
+    [...values, seen.generation],
+  );
+  if (taken.length === 0) return false;
+  await endUserGrants(unit, seen.id, "the owner of the user's address took the account");
+  for (const table of ['passkeys', 'upstream_links', 'consents']) {
+    await unit.tx.query(`DELETE FROM grantwell.${table} WHERE tenant_id = $1 AND user_id = $2`, values);
+  }
+  await deleteOwnedClients(unit, seen.id);
+  await emit(unit, { type: 'user.handed_over', userId: seen.id });
+  return true;
+}

@@ -1,0 +1,45 @@
+import { callerAddress } from '@grantwell/shared/http/requests';
+import type { Context, DefaultState, ParameterizedContext } from 'koa';
+import type { Client } from '../../domain/clients/find.ts';
+import type { Device } from '../../domain/grants/grants.ts';
+import type { Owner, Requester } from '../../domain/self-service/requester.ts';
+import type { Tenant } from '../../domain/tenants/find.ts';
+import type { User } from '../../domain/users/find.ts';
+import type { Actor } from '../../platform/storage/store.ts';
+
+export interface TenantState extends DefaultState {
+  tenant: Tenant;
+  /** The client that the request names. Only past client authentication does that prove anything. */
+  client?: Client | undefined;
+  /** As the request spells it. */
+  grantType?: string | null;
+  /** The user whose grant `/token` has just issued a token under. */
+  tokenUser?: User;
+}
+
+/** A request whose tenant is known. Its `path` is relative to the tenant's issuer. */
+export type TenantContext = ParameterizedContext<TenantState>;
+
+/** The provider and the JSON routes run on our context, past `resolveTenant`, but their types do not know it. */
+export const inTenant = (ctx: Context): TenantContext => ctx as TenantContext;
+
+export const deviceOf = (ctx: TenantContext): Device => ({
+  address: callerAddress(ctx),
+  userAgent: ctx.get('User-Agent').slice(0, 300),
+});
+
+export const actorOf = (ctx: TenantContext, name = 'anonymous'): Actor => ({ name, address: callerAddress(ctx) });
+
+/** Sends the browser to a path under the tenant's issuer. */
+export function seeOther(ctx: TenantContext, path: string): void {
+  ctx.status = 303;
+  ctx.redirect(`${ctx.state.tenant.issuer}${path}`);
+}
+
+export const requesterOf = (ctx: TenantContext): Requester => ({ tenant: ctx.state.tenant, actor: actorOf(ctx) });
+
+export const ownerOf = (ctx: TenantContext, user: User): Owner => ({
+  tenant: ctx.state.tenant,
+  actor: actorOf(ctx, `user:${user.id}`),
+  user,
+});

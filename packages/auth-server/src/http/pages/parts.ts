@@ -1,0 +1,48 @@
+import { type Content, type Html, html } from '@grantwell/shared/http/html';
+import type { TenantContext } from '../context/request.ts';
+import { field } from './fields.ts';
+import { href, sendPage } from './layout.ts';
+
+export const tokenOf = (ctx: TenantContext): string => new URLSearchParams(ctx.querystring).get('token') ?? '';
+
+export const button = (ctx: TenantContext, path: string, label: string, style = ''): Html =>
+  html`<a class="button ${style}" href="${href(ctx, path)}">${label}</a>`;
+
+export const fineLink = (ctx: TenantContext, path: string, label: string): Html =>
+  html`<p class="fine"><a href="${href(ctx, path)}">${label}</a></p>`;
+
+export const backToAccount = (ctx: TenantContext): Html => fineLink(ctx, '/account', 'Back to your account');
+
+/** Tells a password manager whose password it is about to save. */
+export const usernameForManagers = (username: string): Html =>
+  html`<input type="text" autocomplete="username" value="${username}" hidden readonly>`;
+
+export const newPasswordField = (ctx: TenantContext, label: string, autofocus = true): Html =>
+  field('password', label, {
+    type: 'password',
+    autocomplete: 'new-password',
+    autofocus,
+    hint: `${ctx.state.tenant.settings.password_min_length} characters or more. A few unrelated words work well.`,
+  });
+
+export function sendCheckYourMail(ctx: TenantContext, what: Content, back: string, label: string): void {
+  sendPage(ctx, {
+    title: 'Check your mail',
+    body: html`<p>${what}</p><p class="quiet">It can take a minute. Look among your junk mail too.</p>
+      ${fineLink(ctx, back, label)}`,
+  });
+}
+
+/** Returns nothing, which ends a form page's `load`. */
+export function sendDeadLink(
+  ctx: TenantContext,
+  ways: Content,
+  why = 'It has expired, or was used already.',
+): undefined {
+  sendPage(ctx, {
+    status: 400,
+    title: 'This link does not work',
+    body: html`<p>${why}</p><div class="actions">${ways}</div>`,
+  });
+  return undefined;
+}

@@ -1,0 +1,125 @@
+import { type Queryable, queryOne } from '@grantwell/shared/database';
+import { Unavailable } from '@grantwell/shared/errors';
+import { PREPARED } from '@grantwell/shared/prepared';
+import { now } from '../time/clock.ts';
+import type { Cached } from './log.ts';
+
+export const POLL_MS = 100;
+
+/** A node trusts its caches for this long after it began its last read of the log. */
+export const LEASE_MS = 300;
+
+/** After a longer silence, such as a suspended machine, entries may have been deleted unread. */
+const LONGEST_GAP_MS = 60_000;
+
+export interface Change {
+  txid: string;
+  tenantId: string;
+  kind: Cached | 'revoked';
+  subject: string;
+  expires: number;
+}
+
+export interface Batch {
+  /** Forget everything: the changes are then all revocations in force. */
+  whole: boolean;
+  changes: Change[];
+  /** Every transaction before this one has been delivered, in this batch or an earlier one. */
+  horizon: bigint;
+}
+
+export interface Follower {
+  poll(): Promise<void>;
+  /** Resolves when the caches are at most a lease behind the database. Rejects if it cannot be read. */
+  fresh(): Promise<void>;
+}
+
+/** What one read saw: every row up to the newest, apart from those of transactions that were still running. */
+interface Position {
+  newest: string;
+  running: string[];
+  /** No transaction from this one on had ended. */
+  xmax: string;
+  /** When the Postgres that answered was started, which tells it from another. */
+  server: string;
+}
+
+interface Reading extends Position {
+  horizon: string;
+  standby: boolean;
+  changes: Change[];
+}
+
+// Rows restored from another Postgres can bear ids that this one has yet to reach. They must not count as the newest.
+const read = (db: Queryable, condition: string, values: unknown[]): Promise<Reading> =>
+  queryOne(
+    db,
+    `SELECT newest::text, ARRAY(SELECT pg_snapshot_xip(s)::text) AS running, pg_snapshot_xmax(s)::text AS xmax,
+       extract(epoch FROM pg_postmaster_start_time())::text AS server, pg_is_in_recovery() AS standby,
+       least(pg_snapshot_xmin(s)::text::bigint, newest::text::bigint + 1) AS horizon,
+       (SELECT coalesce(json_agg(c), '[]') FROM (
+         SELECT txid::text, tenant_id AS "tenantId", kind, subject, ceil(extract(epoch FROM expires_at)) AS expires
+         FROM grantwell.change_log WHERE ${condition}) c) AS changes
+     FROM pg_current_snapshot() s, LATERAL (
+       SELECT coalesce(max(txid), '0') AS newest FROM grantwell.change_log WHERE txid < pg_snapshot_xmax(s)) n`,
+    values,
+    PREPARED,
+  );
+
+/**
+ * Transactions commit out of order, so each read also asks for those that were running at the last one.
+ * The position rests on a committed row and not on the snapshot: after a crash, Postgres can give out again
+ * any id above the last that reached the disk.
+ */
+export function followChanges(db: Queryable, deliver: (batch: Batch) => void): Follower {
+  let position: Position | undefined;
+  let readAt = Number.NEGATIVE_INFINITY;
+  let failure: unknown;
+  let polling: Promise<void> | undefined;
+
+  async function readNews(): Promise<Reading | undefined> {
+    if (!position || performance.now() - readAt > LONGEST_GAP_MS) return undefined;
+    const news = await read(db, 'txid > $1 OR txid = ANY ($2)', [position.newest, position.running]);
+    // Behind a pooler, a failover can pass with no failed read, and the new primary may lack the old one's last rows.
+    const rewound = news.server !== position.server || BigInt(news.xmax) < BigInt(position.xmax);
+    return rewound || news.changes.some(({ kind }) => kind === 'collapsed') ? undefined : news;
+  }
+
+  async function catchUp(): Promise<void> {
+    const began = performance.now();
+    try {
+      const news = await readNews();
+      const reading = news ?? (await read(db, `kind = 'revoked' AND expires_at > $1`, [now()]));
+      const { changes, horizon, standby, ...seen } = reading;
+      // A replica can be behind by any length of time, so what it says renews no lease.
+      if (standby) throw new Error('The database is a read-only replica. DATABASE_URL must lead to the primary.');
+      deliver({ whole: !news, changes, horizon: BigInt(horizon) });
+      position = seen;
+      readAt = began;
+      failure = undefined;
+    } catch (error) {
+      // What answers next may be a replica or a restored copy, with another history.
+      position = undefined;
+      failure = error;
+      throw error;
+    } finally {
+      polling = undefined;
+    }
+  }
+
+  const poll = (): Promise<void> => {
+    polling ??= catchUp();
+    return polling;
+  };
+
+  return {
+    poll,
+    async fresh() {
+      const oldest = performance.now() - LEASE_MS;
+      while (readAt < oldest) {
+        if (failure) throw failure instanceof Unavailable ? failure : new Unavailable('Try again shortly.', failure);
+        await poll();
+      }
+    },
+  };
+}

@@ -1,0 +1,47 @@
+import { randomUUID } from 'node:crypto';
+import { type Queryable, queryOne } from '@grantwell/shared/database';
+import type { TenantTransaction } from '../storage/store.ts';
+import { now } from '../time/clock.ts';
+
+/** Something to deliver to the outside after a commit, at least once. */
+export interface Job<Payload = unknown> {
+  kind: 'mail' | 'logout';
+  /** Jobs with the same destination wait for each other. They never hold up a job for another destination. */
+  destination: string;
+  /** While a job with this key waits, no second one is queued. */
+  key?: string;
+  /** It is stored encrypted, so it may hold links and codes. */
+  payload: Payload;
+  /** From then on it is of no use, and is no longer tried. */
+  expiresAt: Date;
+}
+
+export const sealedJob = (kind: Job['kind'], id: string): string => `${kind} ${id}`;
+
+/** The jobs run if, and only if, the transaction commits. */
+export async function enqueue({ tx, vault, tenant }: Omit<TenantTransaction, 'actor'>, jobs: (Job | undefined)[]) {
+  const rows = jobs
+    .filter((job) => job !== undefined)
+    .map(({ payload, ...job }) => {
+      const id = randomUUID();
+      return { ...job, id, sealed: vault.seal(sealedJob(job.kind, id), payload).toString('hex') };
+    });
+  if (rows.length === 0) return;
+  await tx.query(
+    `INSERT INTO grantwell.jobs (tenant_id, due_at, id, kind, destination, key, sealed, expires_at)
+     SELECT $1, $2, id, kind, destination, key, decode(sealed, 'hex'), "expiresAt" FROM jsonb_to_recordset($3)
+       AS job (id uuid, kind text, destination text, key text, sealed text, "expiresAt" timestamptz)
+     ON CONFLICT (key) DO NOTHING`,
+    [tenant.id, now(), JSON.stringify(rows)],
+  );
+}
+
+export async function cancelJobs({ tx, tenant }: TenantTransaction, by: 'key' | 'destination', value: string) {
+  await tx.query(`DELETE FROM grantwell.jobs WHERE tenant_id = $1 AND ${by} = $2`, [tenant.id, value]);
+}
+
+/** Jobs of all tenants that have yet to be delivered, and are still of use. */
+export async function countWaiting(db: Queryable, kind: Job['kind']): Promise<number> {
+  const sql = 'SELECT count(*)::int FROM grantwell.jobs WHERE kind = $1 AND expires_at > $2';
+  return (await queryOne<{ count: number }>(db, sql, [kind, now()])).count;
+}

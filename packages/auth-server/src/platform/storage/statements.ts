@@ -1,0 +1,28 @@
+/** The arguments of `query`: a statement with `$1`, `$2` and so on, and their values. */
+type Statement = [sql: string, values: unknown[]];
+
+/** Lets a statement call its parameters `$name`. Values still travel apart from the text. */
+export function named(sql: string, parameters: Record<string, unknown>): Statement {
+  const used: string[] = [];
+  const text = sql.replace(/\$([a-z]\w*)/g, (_, name: string) => {
+    if (!Object.hasOwn(parameters, name))
+      throw new Error(`a statement names the parameter ${name}, which was not given`);
+    return `$${used.includes(name) ? used.indexOf(name) + 1 : used.push(name)}`;
+  });
+  return [text, used.map((name) => parameters[name])];
+}
+
+/** SQL for `a = $a, b = $b`. The keys of a row become SQL, here and in `insertInto`, so they never come from input. */
+export const assignments = (row: object): string =>
+  Object.keys(row)
+    .map((column) => `${column} = $${column}`)
+    .join(', ');
+
+/** Adds one row. `rest` follows the values, and may name them too. */
+export function insertInto(table: string, row: Record<string, unknown>, rest = ''): Statement {
+  const columns = Object.keys(row);
+  return named(
+    `INSERT INTO grantwell.${table} (${columns}) VALUES (${columns.map((name) => `$${name}`)}) ${rest}`,
+    row,
+  );
+}

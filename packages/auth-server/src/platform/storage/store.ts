@@ -1,0 +1,51 @@
+import { type Database, type DatabaseOptions, openDatabase, type Transaction } from '@grantwell/shared/database';
+import { messageOf, Unavailable } from '@grantwell/shared/errors';
+import { migrate } from '@grantwell/shared/migrate';
+import type { AuthSettings } from '@grantwell/shared/settings';
+import { authSchema } from '../../../../../migrations/auth/index.ts';
+import { createRootKey, readRootKey } from './root-key.ts';
+import { createVault, type Vault } from './vault.ts';
+
+/** The database, and what it takes to understand its rows. */
+export interface Store {
+  db: Database;
+  vault: Vault;
+  /** The default tenant's issuer, from which the others' follow. */
+  rootIssuer: string;
+  /** Without a way to send it, the features that need mail are off. */
+  sendsMail: boolean;
+}
+
+/** Checks the secret, and only then migrates: a wrong secret changes nothing. Close `db` when done. */
+export async function openStore(settings: AuthSettings, options?: DatabaseOptions): Promise<Store> {
+  const { secret, oldSecret } = settings;
+  const db = openDatabase(settings.databaseUrl, options);
+  try {
+    const existing = await readRootKey(db, secret, oldSecret);
+    await migrate(settings.databaseUrl, authSchema);
+    const vault = createVault(existing ?? (await createRootKey(db, secret, oldSecret)));
+    return { db, vault, rootIssuer: settings.issuer, sendsMail: Boolean(settings.smtpUrl || settings.demo) };
+  } catch (error) {
+    await db.close();
+    throw error instanceof Unavailable ? new Error(`Cannot use the database: ${messageOf(error.cause)}`) : error;
+  }
+}
+
+/** Who does something, and from where. */
+export interface Actor {
+  /** `user:ID`, `client:ID`, `cli`, `system` or `anonymous`. */
+  name: string;
+  address?: string;
+}
+
+export const CLI: Actor = { name: 'cli' };
+
+export const SYSTEM: Actor = { name: 'system' };
+
+/** A transaction in one tenant, on someone's behalf. The domain's `UnitOfWork` is one, with the whole tenant. */
+export interface TenantTransaction {
+  tx: Transaction;
+  vault: Vault;
+  tenant: { id: string };
+  actor: Actor;
+}

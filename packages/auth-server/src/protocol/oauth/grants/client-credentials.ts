@@ -1,0 +1,21 @@
+import { Refusal } from '@grantwell/shared/errors';
+import { grantableAccess, targetWithin } from '../../../domain/grants/access.ts';
+import { beginIssuance } from '../../../domain/tokens/access-token.ts';
+import type { GrantType } from './grant-type.ts';
+
+/** RFC 6749 §4.4. It stores nothing. */
+export const clientCredentials: GrantType = {
+  name: 'client_credentials',
+  parameters: [],
+  resolve(_store, request) {
+    const { tenant, client, asked } = request;
+    if (client.state === 'pending') {
+      throw new Refusal(400, "client_credentials waits for an administrator's approval", {
+        code: 'unauthorized_client',
+      });
+    }
+    const access = grantableAccess(tenant, client, asked, 'client');
+    const target = targetWithin(tenant, client, access, { resource: asked.resource });
+    return { subject: 'client', issuance: beginIssuance(request, target) };
+  },
+};

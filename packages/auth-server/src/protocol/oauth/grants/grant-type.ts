@@ -1,0 +1,61 @@
+import { isDeepStrictEqual } from 'node:util';
+import { Refusal } from '@grantwell/shared/errors';
+import type { Claims } from '../../../domain/fields/custom-claims.ts';
+import type { Asked } from '../../../domain/grants/access.ts';
+import type { Device, GrantContext, Granted, Issuance, Recipient } from '../../../domain/grants/grants.ts';
+import type { KeySet } from '../../../domain/keys/key-set.ts';
+import type { Tenant } from '../../../domain/tenants/find.ts';
+import type { AccessClaims } from '../../../domain/tokens/access-token.ts';
+import { describeUser } from '../../../domain/users/fields.ts';
+import type { User } from '../../../domain/users/find.ts';
+import type { Actor, Store } from '../../../platform/storage/store.ts';
+
+/** A request at `/token` from a client that has authenticated, and that is allowed this grant type. */
+export interface TokenRequest extends Recipient {
+  keys: KeySet;
+  actor: Actor;
+  device: Device;
+  asked: Asked;
+  params: Record<string, string | undefined>;
+}
+
+/** A user's tokens, under a grant that is new or that is being refreshed. */
+export interface ForUser {
+  subject: 'user';
+  user: User;
+  context: GrantContext;
+  nonce?: string | undefined;
+  /** Spends what the request presented and records the token, or does neither and throws. */
+  spend(): Promise<Granted>;
+}
+
+/** Whom a request's token is for. An exchanged token takes its claims from the token that was presented. */
+export type Resolution = { issuance: Issuance; moreFields?: Claims } & (
+  | ForUser
+  | { subject: 'client' }
+  | { subject: 'exchange'; claims: AccessClaims }
+);
+
+/** Thrown by `spend` when what was resolved has changed since. The request then starts again. */
+export class Outdated extends Error {}
+
+/** The claims were made from `seen`. If the user has lost a role since, say, no token may carry them. */
+export function requireUnchanged(seen: User, held: User): void {
+  if (!isDeepStrictEqual(describeUser(seen), describeUser(held))) throw new Outdated();
+}
+
+export interface GrantType {
+  name: string;
+  /** Those that it reads, beside `scope` and `resource`. */
+  parameters: string[];
+  /** Discovery leaves it out where this is false. */
+  worksIn?(tenant: Tenant): boolean;
+  /** Checks what the request presents, and spends none of it. It may run more than once. */
+  resolve(store: Store, request: TokenRequest): Resolution | Promise<Resolution>;
+}
+
+export function required({ params }: Pick<TokenRequest, 'params'>, name: string): string {
+  const value = params[name];
+  if (!value) throw new Refusal(400, `missing required parameter '${name}'`);
+  return value;
+}

@@ -1,0 +1,34 @@
+import type { Claims } from '../../../domain/fields/custom-claims.ts';
+import { invalidGrant } from '../../../domain/grants/grants.ts';
+import { lacksSecondFactor } from '../../../domain/tenants/second-factor-policy.ts';
+import { accessClaims } from '../../../domain/tokens/access-token.ts';
+import { identityClaims, userAsSeenBy } from '../../../domain/users/claims.ts';
+import type { Resolution } from './grant-type.ts';
+
+/** All that the tokens will say, apart from what only spending can tell: the grant's revocation id and its `sid`. */
+export interface Decision {
+  /** Only an exchanged token has its `rev` by now. */
+  claims: ReturnType<typeof accessClaims> & { rev?: string[] };
+  /** Absent if no ID token is due. */
+  idClaims?: Claims | undefined;
+  /** The user's claims that the reply may repeat beside the token. */
+  identity?: Claims;
+}
+
+/** The rules that hold whatever the grant type. It runs before anything is spent, under no lock, and may refuse. */
+export function applyPolicy(resolution: Resolution): Decision {
+  const { issuance } = resolution;
+  if (resolution.subject === 'exchange') return { claims: resolution.claims };
+  if (resolution.subject === 'client') return { claims: accessClaims(issuance) };
+  const { context, nonce } = resolution;
+  if (lacksSecondFactor(issuance.tenant, { user: resolution.user, amr: context.amr })) {
+    throw invalidGrant('the user must sign in again, with a second factor');
+  }
+  const user = userAsSeenBy(issuance.client, resolution.user);
+  const claims = accessClaims(issuance, { user, context });
+  // OpenID Connect Core §2. It holds the claims of its scopes, so that most apps never need `/userinfo`.
+  const idClaims = issuance.scopes.includes('openid')
+    ? { ...identityClaims(user, issuance.scopes), auth_time: claims.auth_time, amr: context.amr, nonce }
+    : undefined;
+  return { claims, idClaims, identity: identityClaims(user, ['profile', 'email']) };
+}

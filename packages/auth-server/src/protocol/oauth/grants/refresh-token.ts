@@ -1,0 +1,21 @@
+import { targetWithin } from '../../../domain/grants/access.ts';
+import { invalidGrant } from '../../../domain/grants/grants.ts';
+import { requireGrant, rotate } from '../../../domain/grants/refresh.ts';
+import { parseRefreshToken } from '../../../domain/grants/refresh-token.ts';
+import { beginIssuance } from '../../../domain/tokens/access-token.ts';
+import { type GrantType, Outdated, required } from './grant-type.ts';
+
+/** RFC 6749 §6. */
+export const refreshToken: GrantType = {
+  name: 'refresh_token',
+  parameters: ['refresh_token'],
+  async resolve(store, request) {
+    const token = parseRefreshToken(store.vault, required(request, 'refresh_token'));
+    if (!token) throw invalidGrant('the refresh token was not issued by this server');
+    const grant = await requireGrant(store, request, token);
+    const { user, context } = grant;
+    const issuance = beginIssuance(request, targetWithin(request.tenant, request.client, context, request.asked));
+    const spend = async () => (await rotate(store, issuance, grant, token)) ?? Promise.reject(new Outdated());
+    return { subject: 'user', user, context, issuance, spend };
+  },
+};

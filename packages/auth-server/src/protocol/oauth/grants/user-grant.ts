@@ -1,0 +1,61 @@
+import { Refusal } from '@grantwell/shared/errors';
+import { secondFactorDue } from '../../../domain/credentials/second-factor-due.ts';
+import { grantableAccess, targetWithin } from '../../../domain/grants/access.ts';
+import { createGrant, invalidGrant } from '../../../domain/grants/grants.ts';
+import { transact } from '../../../domain/tenants/unit-of-work.ts';
+import { beginIssuance } from '../../../domain/tokens/access-token.ts';
+import { emit } from '../../../platform/events/emit.ts';
+import type { Store } from '../../../platform/storage/store.ts';
+import { now } from '../../../platform/time/clock.ts';
+import { type Authentication, spendAuthentication } from '../../../sign-in/attempts/authentication.ts';
+import type { Attempt } from '../../../sign-in/attempts/guesses.ts';
+import { checkSecondFactor } from '../../../sign-in/second-factor/check.ts';
+import { type Resolution, requireUnchanged, type TokenRequest } from './grant-type.ts';
+
+const mfaRequired = (why: string): Refusal => new Refusal(400, why, { code: 'mfa_required' });
+
+async function addSecondFactor(
+  store: Store,
+  attempt: Attempt,
+  first: Authentication,
+  otp: string | undefined,
+): Promise<Authentication> {
+  const due = await secondFactorDue(store.db, attempt.tenant, first);
+  if (!due) return first;
+  const account = `${attempt.tenant.issuer}/account`;
+  if (due === 'setup')
+    throw mfaRequired(`the user must have a second factor and has none: they can set one up at ${account}`);
+  if (due === 'passkey') throw mfaRequired('the user must sign in with their passkey');
+  if (!otp) throw mfaRequired('send the request again with otp: a code from the authenticator app, or a recovery code');
+  const authentication = await checkSecondFactor(store, attempt, first, otp);
+  if (!authentication) throw invalidGrant('the otp is wrong, or was already used');
+  return authentication;
+}
+
+/** What every grant does in which a user signs in at `/token`. `wrong` is all that a failed first factor says. */
+export async function signInByGrant(
+  store: Store,
+  request: TokenRequest,
+  wrong: string,
+  prove: (attempt: Attempt) => Promise<Authentication | undefined>,
+): Promise<Resolution> {
+  const { tenant, client, asked, actor, device, params } = request;
+  const access = grantableAccess(tenant, client, asked, 'user');
+  const target = targetWithin(tenant, client, access);
+  const attempt = { tenant, actor, clientId: client.id };
+  const first = await prove(attempt);
+  if (!first) throw invalidGrant(wrong);
+  const authentication = await addSecondFactor(store, attempt, first, params.otp);
+  const issuance = beginIssuance(request, target);
+  const { user, amr } = authentication;
+  const context = { ...access, authTime: now(), amr };
+  const spend = () =>
+    transact(store, tenant, { ...actor, name: `user:${user.id}` }, async (unit) => {
+      const held = await spendAuthentication(unit, authentication);
+      if (!held) throw invalidGrant(authentication === first ? wrong : 'a code was already used');
+      requireUnchanged(user, held);
+      await emit(unit, { type: 'sign_in.succeeded', userId: user.id, clientId: client.id, amr });
+      return createGrant(unit, issuance, { user, context, device });
+    });
+  return { subject: 'user', user, context, issuance, spend };
+}

@@ -1,0 +1,29 @@
+import { lock } from '@grantwell/shared/database';
+import type { UnitOfWork } from '../../domain/tenants/unit-of-work.ts';
+import { holdUser, type User } from '../../domain/users/find.ts';
+
+/** Who someone has shown themselves to be, and how (RFC 8176). A second factor may still be due. */
+export interface Authentication {
+  user: User;
+  amr: string[];
+  /** When, if not just now: an upstream provider can answer from an older sign-in. */
+  authTime?: Date;
+  /** Spends a one-time credential, in the transaction that signs the user in. False if it was spent meanwhile. */
+  spend?(unit: UnitOfWork): Promise<boolean>;
+}
+
+/** Spends a proof, and holds its user as that leaves them. Nothing, and no change, if the proof no longer holds. */
+export async function spendAuthentication(
+  unit: UnitOfWork,
+  { user, spend }: Authentication,
+): Promise<User | undefined> {
+  const { tx, tenant } = unit;
+  if (!spend) return holdUser(tx, tenant.id, user);
+  // Spending may change the user, and two that did so while both held the row would deadlock.
+  await lock(tx, `sign-in of ${tenant.id} ${user.id}`);
+  if (!(await holdUser(tx, tenant.id, user))) return undefined;
+  await tx.query('SAVEPOINT spending');
+  const held = (await spend(unit)) ? await holdUser(tx, tenant.id, user) : undefined;
+  if (!held) await tx.query('ROLLBACK TO spending');
+  return held;
+}

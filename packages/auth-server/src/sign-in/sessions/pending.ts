@@ -1,0 +1,65 @@
+import type { Queryable } from '@grantwell/shared/database';
+import { SETUP_LIFETIME } from '../../domain/credentials/second-factor-setup.ts';
+import { transact, type UnitOfWork } from '../../domain/tenants/unit-of-work.ts';
+import { findUser } from '../../domain/users/find.ts';
+import { readCookie, writeCookie } from '../../http/context/cookies.ts';
+import { actorOf, type TenantContext } from '../../http/context/request.ts';
+import { emit } from '../../platform/events/emit.ts';
+import { records } from '../../platform/storage/records.ts';
+import type { Store } from '../../platform/storage/store.ts';
+import { randomSecret } from '../../platform/storage/vault.ts';
+import { type Authentication, spendAuthentication } from '../attempts/authentication.ts';
+
+export const SECOND_STEP_PATH = '/signin/second-factor';
+
+interface Kept {
+  userId: string;
+  userGeneration: number;
+  tenantGeneration: number;
+  amr: string[];
+  /** In milliseconds. */
+  authTime: number | undefined;
+}
+
+/** A browser that has passed the first factor. It has no session, and opens nothing but the second step. */
+export interface PendingSignIn extends Authentication {
+  key: string;
+  spend(unit: UnitOfWork): Promise<boolean>;
+}
+
+const kept = ({ tx, vault, tenant }: Pick<UnitOfWork, 'vault' | 'tenant'> & { tx: Queryable }) =>
+  records<Kept>(tx, vault, tenant.id, 'FirstFactor');
+
+/** Spends the proof, and gives the browser a cookie in its place. False if the proof no longer holds. */
+export async function startPendingSignIn(
+  store: Store,
+  ctx: TenantContext,
+  authentication: Authentication,
+): Promise<boolean> {
+  const { tenant } = ctx.state;
+  const key = randomSecret();
+  const started = await transact(store, tenant, actorOf(ctx), async (unit) => {
+    const user = await spendAuthentication(unit, authentication);
+    if (!user) return false;
+    const { amr } = authentication;
+    const generations = { userGeneration: user.generation, tenantGeneration: tenant.generation };
+    const value = { userId: user.id, ...generations, amr, authTime: authentication.authTime?.getTime() };
+    await kept(unit).put(key, value, SETUP_LIFETIME);
+    await emit(unit, { type: 'second_factor.asked', userId: user.id, amr });
+    return true;
+  });
+  if (started) writeCookie(ctx, 'first-factor', key, SETUP_LIFETIME);
+  return started;
+}
+
+export async function findPendingSignIn({ db, vault }: Store, ctx: TenantContext): Promise<PendingSignIn | undefined> {
+  const { tenant } = ctx.state;
+  const key = readCookie(ctx, 'first-factor');
+  const record = key && (await kept({ tx: db, vault, tenant }).find(key));
+  if (!key || !record || record.spent || record.value.tenantGeneration < tenant.generation) return undefined;
+  const user = await findUser(db, tenant.id, record.value.userId);
+  if (user?.generation !== record.value.userGeneration) return undefined;
+  const { amr, authTime } = record.value;
+  const when = authTime !== undefined && { authTime: new Date(authTime) };
+  return { key, user, amr, ...when, spend: (unit) => kept(unit).spend(key) };
+}

@@ -1,0 +1,33 @@
+import { secondFactorDue } from '../../domain/credentials/second-factor-due.ts';
+import { ownerOf, seeOther, type TenantContext } from '../../http/context/request.ts';
+import type { Store } from '../../platform/storage/store.ts';
+import { after, MINUTE, now } from '../../platform/time/clock.ts';
+import { signInPath } from './return-to.ts';
+import { type BrowserSession, currentSession } from './sessions.ts';
+
+/** For this long after a sign-in, sensitive changes ask for nothing more. */
+export const FRESH_FOR = 5 * MINUTE;
+
+export const isFresh = (authTime: Date): boolean => after(FRESH_FOR, authTime) > now();
+
+/** A sign-in from before its user had a second factor would otherwise be a way round it, as by adding a passkey. */
+const confirms = async ({ db }: Store, ctx: TenantContext, session: BrowserSession): Promise<boolean> =>
+  isFresh(session.authTime) && !(await secondFactorDue(db, ctx.state.tenant, session));
+
+/** The browser's session. Without one, or without a `fresh` one if asked, it sends the browser to sign in. */
+export async function requireSession(
+  store: Store,
+  ctx: TenantContext,
+  { fresh = false, back = ctx.method === 'POST' ? '/account' : ctx.url } = {},
+): Promise<BrowserSession | undefined> {
+  const session = await currentSession(store, ctx);
+  if (session && (!fresh || (await confirms(store, ctx, session)))) return session;
+  seeOther(ctx, signInPath(back));
+  return undefined;
+}
+
+/** The browser's user. Otherwise it is sent to sign in, and from there back to this page. */
+export async function requireOwner(store: Store, ctx: TenantContext, { fresh = false, back = ctx.url } = {}) {
+  const session = await requireSession(store, ctx, { fresh, back });
+  return session && { ...ownerOf(ctx, session.user), deviceId: session.id };
+}

@@ -1,0 +1,26 @@
+import type { Catalog } from '../../domain/catalog.ts';
+import type { Client } from '../../domain/clients/find.ts';
+import type { TenantContext } from '../../http/context/request.ts';
+import { type Attempt, attemptOf } from '../attempts/guesses.ts';
+
+/** Where to go after signing in. It is only ever appended to the issuer, so it cannot lead to another site. */
+export function returnTo(ctx: TenantContext): string {
+  const given = new URLSearchParams(ctx.querystring).get('return_to') ?? '';
+  return /^\/[!-~]*$/.test(given) ? given : '/account';
+}
+
+export const queryOf = (target: string): URLSearchParams => new URLSearchParams(/\?.*/.exec(target)?.[0]);
+
+/** The path of a page that passes the target on. */
+export const leadingTo = (path: string, target: string): string =>
+  `${path}?${new URLSearchParams({ return_to: target })}`;
+
+export const signInPath = (target: string): string => leadingTo('/signin', target);
+
+/** The app that the target names. It is shown and recorded, and proves nothing. */
+export const appBehind = (catalog: Catalog, ctx: TenantContext): Promise<Client | undefined> =>
+  catalog.client(ctx.state.tenant.id, queryOf(returnTo(ctx)).get('client_id') ?? '');
+
+/** A try at signing in on one of the pages. */
+export const pageAttempt = async (catalog: Catalog, ctx: TenantContext): Promise<Attempt> =>
+  attemptOf(ctx, (await appBehind(catalog, ctx))?.id);

@@ -1,0 +1,52 @@
+import { issuerOf, type Upstream } from '../../domain/tenants/upstream-settings.ts';
+import type { TenantContext } from '../../http/context/request.ts';
+import { browserId } from '../../http/pages/forms.ts';
+import { records } from '../../platform/storage/records.ts';
+import type { Store } from '../../platform/storage/store.ts';
+import { randomSecret } from '../../platform/storage/vault.ts';
+import { MINUTE } from '../../platform/time/clock.ts';
+import type { Recency } from './identity.ts';
+import { authorizationUrl, type Checks } from './provider.ts';
+
+/** Why a browser goes to a provider. */
+export interface UpstreamPurpose extends Recency {
+  /** The path to go to afterwards. */
+  target: string;
+  /** The user to link to. Without one, it is a sign-in. */
+  linkTo?: string;
+}
+
+export type UpstreamRequest = UpstreamPurpose & Checks;
+
+const LIFETIME = 30 * MINUTE;
+
+const requests = ({ db, vault }: Store, ctx: TenantContext) =>
+  records<UpstreamRequest>(db, vault, ctx.state.tenant.id, 'upstream trip');
+
+/** Only the browser that left can come back, and only from where it was sent (RFC 9700 §4.7). */
+const idOf = (ctx: TenantContext, upstream: Upstream, state: string): string =>
+  `${browserId(ctx)} ${issuerOf(upstream)} ${state}`;
+
+export async function redirectToUpstream(
+  store: Store,
+  ctx: TenantContext,
+  upstream: Upstream,
+  purpose: UpstreamPurpose,
+): Promise<void> {
+  const request = { ...purpose, state: randomSecret(), nonce: randomSecret(), verifier: randomSecret() };
+  const url = await authorizationUrl(store, ctx.state.tenant, upstream, request);
+  await requests(store, ctx).put(idOf(ctx, upstream, request.state), request, LIFETIME);
+  ctx.status = 303;
+  ctx.redirect(url.href);
+}
+
+/** The trip that this answer ends. Of any number of returns, on any node, one is the `first`. */
+export async function spendUpstreamRequest(
+  store: Store,
+  ctx: TenantContext,
+  upstream: Upstream,
+): Promise<{ request: UpstreamRequest; first: boolean } | undefined> {
+  const id = idOf(ctx, upstream, String(ctx.query.state));
+  const found = await requests(store, ctx).find(id);
+  return found && { request: found.value, first: await requests(store, ctx).spend(id) };
+}

@@ -1,0 +1,60 @@
+import { pageOf, pageQuery, pageSchema } from '@grantwell/shared/json-api/paging';
+import { z } from 'zod';
+import {
+  describeSignedInDevice,
+  endDevice,
+  endOtherDevices,
+  findGrantOfToken,
+  listDevices,
+  signedInDevice,
+} from '../../../domain/grants/devices.ts';
+import { transact } from '../../../domain/tenants/unit-of-work.ts';
+import { revokeUser } from '../../../domain/users/edit.ts';
+import type { Store } from '../../../platform/storage/store.ts';
+import { accountRoute, type Caller, type JsonRoute } from '../../api/access.ts';
+
+const device = signedInDevice.extend({
+  current: z.boolean().describe('Whether the token of this request is its own.'),
+});
+
+const own = { access: 'account', tag: 'Your devices and apps' } as const;
+
+export const callersDevice = ({ db }: Store, { tenant, claims }: Caller): Promise<string | undefined> =>
+  findGrantOfToken(db, tenant.id, claims.sub, claims.rev);
+
+export const deviceRoutes = (store: Store): JsonRoute[] => [
+  accountRoute('GET', '/api/v1/account/devices', {
+    ...own,
+    summary: 'List your devices',
+    description: 'Browsers and apps that are signed in, the latest first.',
+    query: pageQuery(z.string()),
+    response: pageSchema(device),
+    async handle({ caller, query: { limit, cursor } }) {
+      const found = await listDevices(store.db, caller.tenant, caller.user.id, limit + 1, cursor);
+      const page = pageOf(found, limit, ({ position }) => position);
+      const current = await callersDevice(store, caller);
+      const items = page.items.map((one) => ({ ...describeSignedInDevice(one), current: one.id === current }));
+      return { ...page, items };
+    },
+  }),
+  accountRoute('DELETE', '/api/v1/account/devices/:id', {
+    ...own,
+    summary: 'Sign one device out',
+    params: z.object({ id: z.string() }),
+    refusals: { 404: 'You have no such device.' },
+    handle: ({ caller: { tenant, actor, user }, params }) =>
+      transact(store, tenant, actor, (unit) => endDevice(unit, user.id, params.id)),
+  }),
+  accountRoute('DELETE', '/api/v1/account/devices', {
+    ...own,
+    summary: 'Sign all devices out',
+    query: z.strictObject({ keep: z.enum(['current']).optional().describe('Keeps the app that asks signed in.') }),
+    async handle({ caller, query }) {
+      const { tenant, actor, user } = caller;
+      const kept = query.keep && (await callersDevice(store, caller));
+      await transact(store, tenant, actor, async (unit) => {
+        await (kept ? endOtherDevices(unit, user.id, kept) : revokeUser(unit, user.id));
+      });
+    },
+  }),
+];

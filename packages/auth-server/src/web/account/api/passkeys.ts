@@ -1,0 +1,47 @@
+import { z } from 'zod';
+import { removeOwnPasskey } from '../../../domain/credentials/own-passkeys.ts';
+import { listPasskeys } from '../../../domain/credentials/passkeys.ts';
+import type { Store } from '../../../platform/storage/store.ts';
+import { accountRoute, type JsonRoute } from '../../api/access.ts';
+import { CONFIRMATION_REFUSALS, confirmation, confirmedEdit } from '../../api/confirm.ts';
+
+const PATH = '/api/v1/account/passkeys';
+
+const passkey = z.object({
+  id: z.uuid(),
+  name: z.string(),
+  created_at: z.iso.datetime(),
+  last_used_at: z.iso.datetime().nullable(),
+});
+
+export const passkeyRoutes = (store: Store): JsonRoute[] => [
+  accountRoute('GET', PATH, {
+    tag: 'Your passkeys',
+    summary: 'List your passkeys',
+    description: "A passkey is made on the issuer's own page, /account/passkeys/new.",
+    access: 'account',
+    response: z.object({ items: z.array(passkey) }),
+    handle: async ({ caller: { tenant, user } }) => ({
+      items: (await listPasskeys(store.db, tenant.id, user.id)).map(({ id, name, createdAt, usedAt }) => ({
+        id,
+        name,
+        created_at: createdAt.toISOString(),
+        last_used_at: usedAt?.toISOString() ?? null,
+      })),
+    }),
+  }),
+  accountRoute('POST', `${PATH}/:id/delete`, {
+    tag: 'Your passkeys',
+    summary: 'Remove a passkey',
+    access: 'account',
+    params: z.object({ id: z.string() }),
+    body: z.strictObject(confirmation),
+    refusals: {
+      ...CONFIRMATION_REFUSALS,
+      404: 'You have no such passkey.',
+      409: 'It is your only way to sign in.',
+    },
+    handle: ({ caller, params, body }) =>
+      confirmedEdit(store, caller, body, (unit) => removeOwnPasskey(unit, caller.user, params.id)),
+  }),
+];

@@ -1,0 +1,64 @@
+import { z } from 'zod';
+import { changesTo } from '../../../domain/fields/changes.ts';
+import { transact } from '../../../domain/tenants/unit-of-work.ts';
+import { updateUser } from '../../../domain/users/edit.ts';
+import { describeUser, partOfFields } from '../../../domain/users/fields.ts';
+import { lockUser, type User } from '../../../domain/users/find.ts';
+import { changeSettings, readSettings, replaceSettings, SETTINGS_LIMIT } from '../../../domain/users/settings.ts';
+import type { Store } from '../../../platform/storage/store.ts';
+import { accountRoute, type JsonRoute } from '../../api/access.ts';
+
+export const profile = z.object({ id: z.string(), ...partOfFields('output', 'shown'), has_password: z.boolean() });
+
+export const profileOf = (user: User): z.output<typeof profile> => ({
+  ...describeUser(user),
+  has_password: user.passwordHash !== null,
+});
+
+const settings = z.record(z.string(), z.unknown(), 'The body must be a JSON object.');
+const own = { access: 'account', tag: 'Your account' } as const;
+const SETTINGS = '/api/v1/account/settings';
+const ownSettings = { ...own, response: settings };
+
+export const profileRoutes = (store: Store): JsonRoute[] => [
+  accountRoute('GET', '/api/v1/account/profile', {
+    ...own,
+    summary: 'Read your profile',
+    response: profile,
+    handle: ({ caller }) => profileOf(caller.user),
+  }),
+  accountRoute('PATCH', '/api/v1/account/profile', {
+    ...own,
+    summary: 'Change your profile',
+    body: z.strictObject(changesTo(partOfFields('input', 'label'))),
+    response: profile,
+    handle: ({ caller: { tenant, actor, user }, body }) =>
+      transact(store, tenant, actor, async (unit) => {
+        await updateUser(unit, user.id, body);
+        return profileOf(await lockUser(unit.tx, tenant.id, user.id));
+      }),
+  }),
+  accountRoute('GET', SETTINGS, {
+    ...ownSettings,
+    summary: 'Read your settings',
+    description: 'A JSON object for your apps to use as they like. It starts empty.',
+    handle: ({ caller }) => readSettings(store.db, caller.tenant.id, caller.user.id),
+  }),
+  accountRoute('PUT', SETTINGS, {
+    ...ownSettings,
+    summary: 'Replace your settings',
+    body: settings,
+    refusals: { 413: SETTINGS_LIMIT },
+    handle: ({ caller: { tenant, actor, user }, body }) =>
+      transact(store, tenant, actor, (unit) => replaceSettings(unit, user.id, body)),
+  }),
+  accountRoute('PATCH', SETTINGS, {
+    ...ownSettings,
+    summary: 'Change some of your settings',
+    description: 'Sets the top-level keys that are sent, and removes those sent as null.',
+    body: settings,
+    refusals: { 413: SETTINGS_LIMIT },
+    handle: ({ caller: { tenant, actor, user }, body }) =>
+      transact(store, tenant, actor, (unit) => changeSettings(unit, user.id, body)),
+  }),
+];

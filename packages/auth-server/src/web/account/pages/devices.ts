@@ -1,0 +1,56 @@
+import { type Html, html } from '@grantwell/shared/http/html';
+import type Router from '@koa/router';
+import { endDevice, endOtherDevices, listDevices, type SignedInDevice } from '../../../domain/grants/devices.ts';
+import { revokeUser } from '../../../domain/users/edit.ts';
+import type { TenantContext, TenantState } from '../../../http/context/request.ts';
+import { hidden, row, section, timeOf } from '../../../http/pages/fields.ts';
+import { ownForm } from '../../../http/pages/forms.ts';
+import type { Store } from '../../../platform/storage/store.ts';
+import type { BrowserSession } from '../../../sign-in/sessions/sessions.ts';
+import { addAccountAction } from './action.ts';
+
+const SHOWN = 200;
+
+function deviceRow({ vault }: Store, ctx: TenantContext, device: SignedInDevice, here: string): Html {
+  const where = device.id === here ? 'This browser' : device.browserId === here && 'Through this browser';
+  return row(
+    device.description,
+    html`${where && html`<span class="tag">${where}</span> `}Signed in from ${device.address}.
+      Last used ${timeOf(device.usedAt)}.`,
+    ownForm(vault, ctx, '/account/devices/end', [
+      hidden('device', device.id),
+      html`<button type="submit" aria-label="Sign out ${device.description}">Sign out</button>`,
+    ]),
+  );
+}
+
+export async function devicesSection(store: Store, ctx: TenantContext, session: BrowserSession): Promise<Html> {
+  const found = await listDevices(store.db, ctx.state.tenant, session.user.id, SHOWN + 1);
+  const devices = found.slice(0, SHOWN).sort((a, b) => Number(b.id === session.id) - Number(a.id === session.id));
+  const endMany = (path: string, label: string) =>
+    ownForm(store.vault, ctx, path, html`<button type="submit">${label}</button>`);
+  return section('Signed-in devices', [
+    html`<p class="hint">Signing a browser out also signs out the apps that you signed in to with it.</p>`,
+    devices.map((device) => deviceRow(store, ctx, device, session.id)),
+    found.length > SHOWN &&
+      html`<p class="hint">These are the latest ${SHOWN}. The buttons below end the rest too.</p>`,
+    html`<div class="row-actions for-all">
+      ${found.length > 1 && endMany('/account/devices/end-others', 'Sign out everywhere else')}
+      ${endMany('/account/devices/end-all', 'Sign out everywhere')}</div>`,
+  ]);
+}
+
+export function addDeviceActions(router: Router<TenantState>, store: Store): void {
+  addAccountAction(router, store, '/account/devices/end', async (unit, { user, deviceId }, form) => {
+    await endDevice(unit, user.id, form.get('device') ?? '');
+    return form.get('device') === deviceId ? '/logout/success' : '/account?done=device-ended';
+  });
+  addAccountAction(router, store, '/account/devices/end-others', async (unit, { user, deviceId }) => {
+    await endOtherDevices(unit, user.id, deviceId);
+    return '/account?done=other-devices-ended';
+  });
+  addAccountAction(router, store, '/account/devices/end-all', async (unit, { user }) => {
+    await revokeUser(unit, user.id);
+    return '/logout/success';
+  });
+}

@@ -1,0 +1,110 @@
+import { type Content, html } from '@grantwell/shared/http/html';
+import { parseInput } from '@grantwell/shared/parse';
+import type Router from '@koa/router';
+import { z } from 'zod';
+import { renamePasskey } from '../../../domain/credentials/edit-passkeys.ts';
+import { removeOwnPasskey } from '../../../domain/credentials/own-passkeys.ts';
+import { listPasskeys, type Passkey, requirePasskey, takesPasskeys } from '../../../domain/credentials/passkeys.ts';
+import { label } from '../../../domain/fields/schemas.ts';
+import { transact } from '../../../domain/tenants/unit-of-work.ts';
+import { isDirectoryUser } from '../../../domain/users/directory-links.ts';
+import { actorOf, seeOther, type TenantContext, type TenantState } from '../../../http/context/request.ts';
+import { field, hidden, row, section, submit, timeOf } from '../../../http/pages/fields.ts';
+import { addFormPage } from '../../../http/pages/form-page.ts';
+import { ownForm, readOwnForm } from '../../../http/pages/forms.ts';
+import { href } from '../../../http/pages/layout.ts';
+import type { Store } from '../../../platform/storage/store.ts';
+import { ceremonyForm, NEEDS_SCRIPT } from '../../../sign-in/passkeys/ceremony-form.ts';
+import { creationOptions, registerPasskey } from '../../../sign-in/passkeys/register.ts';
+import { requirePasskeys } from '../../../sign-in/passkeys/relying-party.ts';
+import { requireSession } from '../../../sign-in/sessions/require-session.ts';
+import type { BrowserSession } from '../../../sign-in/sessions/sessions.ts';
+
+const ADD = '/account/passkeys/new';
+const OPTIONS = `${ADD}/options`;
+
+const named = z.object({ name: label });
+const nameIn = (form: URLSearchParams): string => parseInput(named, { name: form.get('name') ?? '' }).name;
+const nameField = (value: string | null | undefined) =>
+  field('name', 'Name', { value, hint: 'To tell it from your others, such as “Work laptop”.' });
+
+const wayBack = (ctx: TenantContext) =>
+  html`<p class="fine"><a href="${href(ctx, '/account')}">Back to your account</a></p>`;
+
+const history = ({ createdAt, usedAt }: Passkey) =>
+  html`Added ${timeOf(createdAt)}. ${usedAt ? html`Last used ${timeOf(usedAt)}.` : 'Never used.'}`;
+
+/** With passkeys off it still lists those that are left, since they would work again once passkeys are back on. */
+export async function passkeySection(store: Store, ctx: TenantContext, { user }: BrowserSession): Promise<Content> {
+  const { tenant } = ctx.state;
+  const held = await listPasskeys(store.db, tenant.id, user.id);
+  const offered = takesPasskeys(tenant) && !(await isDirectoryUser(store.db, tenant.id, user.id));
+  if (!offered && held.length === 0) return undefined;
+  const change = ({ id, name }: Passkey) =>
+    html`<a class="button" href="${href(ctx, `/account/passkeys/${id}`)}" aria-label="Change ${name}">Change</a>`;
+  const add = html`<a class="button" href="${href(ctx, ADD)}">Add a passkey</a>`;
+  return section('Passkeys', [
+    held.map((passkey) => row(passkey.name, history(passkey), change(passkey))),
+    offered
+      ? row(held.length ? 'Another device' : 'None yet', 'Sign in with your fingerprint, face or PIN.', add)
+      : html`<p class="hint">Signing in with a passkey is turned off here.</p>`,
+  ]);
+}
+
+export function addPasskeyPages(router: Router<TenantState>, store: Store): void {
+  router.post(OPTIONS, async (ctx) => {
+    requirePasskeys(ctx.state.tenant);
+    // Whatever can be refused is refused now, before the device keeps a passkey that we do not.
+    nameIn(await readOwnForm(store.vault, ctx));
+    const session = await requireSession(store, ctx, { fresh: true, back: ADD });
+    if (session) ctx.body = await creationOptions(store, ctx, session);
+  });
+  addFormPage(router, store.vault, ADD, {
+    load(ctx) {
+      requirePasskeys(ctx.state.tenant);
+      return requireSession(store, ctx, { fresh: ctx.method !== 'POST', back: ADD });
+    },
+    show: (ctx, _session, sent) => ({
+      title: 'Add a passkey',
+      lead: 'Your device will ask for your fingerprint, face or PIN. None of them is sent to us.',
+      body: [
+        NEEDS_SCRIPT,
+        ceremonyForm(store.vault, ctx, { action: ADD, options: OPTIONS }, [
+          nameField(sent?.get('name')),
+          submit('Add passkey'),
+        ]),
+        wayBack(ctx),
+      ],
+    }),
+    async submit(ctx, session, form) {
+      await registerPasskey(store, ctx, session, { name: nameIn(form), form });
+      seeOther(ctx, '/account?done=passkey-added');
+    },
+  });
+
+  addFormPage(router, store.vault, '/account/passkeys/:id', {
+    async load(ctx, { id = '' }) {
+      const { user } = (await requireSession(store, ctx, { fresh: true, back: ctx.path })) ?? {};
+      return user && { user, passkey: await requirePasskey(store.db, ctx.state.tenant.id, user.id, id) };
+    },
+    show: (ctx, { passkey }, sent) => ({
+      title: 'Your passkey',
+      lead: history(passkey),
+      body: [
+        ownForm(store.vault, ctx, ctx.path, [nameField(sent?.get('name') ?? passkey.name), submit('Rename')]),
+        section('Remove it', [
+          html`<p class="hint">It will no longer sign you in. Devices that are signed in stay so.</p>`,
+          ownForm(store.vault, ctx, ctx.path, [hidden('remove', 'yes'), submit('Remove passkey', 'danger')]),
+        ]),
+        wayBack(ctx),
+      ],
+    }),
+    async submit(ctx, { user, passkey }, form) {
+      const remove = form.has('remove');
+      await transact(store, ctx.state.tenant, actorOf(ctx, `user:${user.id}`), (unit) =>
+        remove ? removeOwnPasskey(unit, user, passkey.id) : renamePasskey(unit, user.id, passkey.id, nameIn(form)),
+      );
+      seeOther(ctx, `/account?done=passkey-${remove ? 'removed' : 'renamed'}`);
+    },
+  });
+}

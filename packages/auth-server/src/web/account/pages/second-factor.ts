@@ -1,0 +1,103 @@
+import { type Content, html } from '@grantwell/shared/http/html';
+import type Router from '@koa/router';
+import { removeFactor } from '../../../domain/credentials/remove-second-factor.ts';
+import { beginSetup, confirmSetup, findSetup } from '../../../domain/credentials/second-factor-setup.ts';
+import { findFactor, renewRecoveryCodes } from '../../../domain/credentials/second-factors.ts';
+import { maySetUp, needsSecondFactor, withSecondFactor } from '../../../domain/tenants/second-factor-policy.ts';
+import { transact, type UnitOfWork } from '../../../domain/tenants/unit-of-work.ts';
+import { actorOf, seeOther, type TenantContext, type TenantState } from '../../../http/context/request.ts';
+import { row, section, submit, timeOf } from '../../../http/pages/fields.ts';
+import { addFormPage } from '../../../http/pages/form-page.ts';
+import { ownForm } from '../../../http/pages/forms.ts';
+import { href, sendPage } from '../../../http/pages/layout.ts';
+import type { Store } from '../../../platform/storage/store.ts';
+import { inPageWords, recoveryCodesPage, setupPage } from '../../../sign-in/second-factor/views.ts';
+import { requireSession } from '../../../sign-in/sessions/require-session.ts';
+import { type BrowserSession, setSessionMethods } from '../../../sign-in/sessions/sessions.ts';
+
+const SETUP = '/account/second-factor';
+const RENEW = `${SETUP}/recovery-codes`;
+const REMOVE = `${SETUP}/remove`;
+
+export async function secondFactorSection(
+  store: Store,
+  ctx: TenantContext,
+  { user }: BrowserSession,
+): Promise<Content> {
+  const { tenant } = ctx.state;
+  const factor = await findFactor(store.db, tenant.id, user.id);
+  const button = (path: string, text: string) => html`<a class="button" href="${href(ctx, path)}">${text}</a>`;
+  const allowed = maySetUp(tenant, user);
+  if (!factor) {
+    const offer = row('Authenticator app', 'Have sign-in ask for a code from your phone.', button(SETUP, 'Set up'));
+    return allowed && section('Second factor', offer);
+  }
+  return section('Second factor', [
+    row('Authenticator app', html`Set up ${timeOf(factor.createdAt)}`, [
+      allowed && button(SETUP, 'Replace'),
+      !needsSecondFactor(tenant, user) && button(REMOVE, 'Turn off'),
+    ]),
+    row('Recovery codes', `${factor.recoveryCodesLeft} left`, button(RENEW, 'Get new codes')),
+  ]);
+}
+
+export function addSecondFactorPages(router: Router<TenantState>, store: Store): void {
+  const as = <Result>(ctx: TenantContext, { user }: BrowserSession, work: (unit: UnitOfWork) => Promise<Result>) =>
+    transact(store, ctx.state.tenant, actorOf(ctx, `user:${user.id}`), work);
+
+  addFormPage(router, store.vault, SETUP, {
+    async load(ctx) {
+      const session = await requireSession(store, ctx, { back: SETUP });
+      if (!session) return undefined;
+      const owner = { user: session.user, key: session.id };
+      // Installing an app can take longer than a sign-in stays fresh.
+      const begun = await as(ctx, session, (unit) => findSetup(unit, owner));
+      if (begun) return { session, owner, setup: begun };
+      // Looked up first, so that an app set up during the check is not one that this setup may replace.
+      const factor = await findFactor(store.db, ctx.state.tenant.id, session.user.id);
+      if (!(await requireSession(store, ctx, { fresh: true, back: SETUP }))) return undefined;
+      return { session, owner, setup: await as(ctx, session, (unit) => beginSetup(unit, owner, factor?.id)) };
+    },
+    show: async (ctx, { setup }) => ({
+      ...(await setupPage(store.vault, ctx, SETUP, setup)),
+      lead: setup.replaces && 'It takes the place of your present app and recovery codes.',
+    }),
+    async submit(ctx, { session, owner }, form) {
+      const codes = await as(ctx, session, async (unit) => {
+        const made = await confirmSetup(unit, owner, form.get('otp') ?? '').catch(inPageWords);
+        await setSessionMethods(unit, session.id, withSecondFactor(session.amr));
+        return made;
+      });
+      sendPage(ctx, recoveryCodesPage(ctx, codes, '/account?done=second-factor-on'));
+    },
+  });
+
+  async function load(ctx: TenantContext): Promise<BrowserSession | undefined> {
+    const session = await requireSession(store, ctx, { fresh: true, back: ctx.path });
+    if (!session || (await findFactor(store.db, ctx.state.tenant.id, session.user.id))) return session;
+    return void seeOther(ctx, '/account');
+  }
+  const question = (title: string, lead: string, button: Content) => (ctx: TenantContext) => ({
+    title,
+    lead,
+    body: html`${ownForm(store.vault, ctx, ctx.path, button)}
+      <p class="fine"><a href="${href(ctx, '/account')}">Back to your account</a></p>`,
+  });
+
+  addFormPage(router, store.vault, RENEW, {
+    load,
+    show: question('Get new recovery codes?', 'The ones that you have now will stop working.', submit('Get new codes')),
+    async submit(ctx, session) {
+      const codes = await as(ctx, session, (unit) => renewRecoveryCodes(unit, session.user));
+      sendPage(ctx, recoveryCodesPage(ctx, codes, '/account'));
+    },
+  });
+  addFormPage(router, store.vault, REMOVE, {
+    load,
+    show: question('Turn off your second factor?', 'Signing in will take no code.', submit('Turn off', 'danger')),
+    async submit(ctx, session) {
+      await as(ctx, session, (unit) => removeFactor(unit, session.user));
+      seeOther(ctx, '/account?done=second-factor-off');
+    },
+  });
+}

@@ -1,0 +1,112 @@
+import { Readable } from 'node:stream';
+import { html } from '@grantwell/shared/http/html';
+import { pageSchema } from '@grantwell/shared/json-api/paging';
+import type { Context } from 'koa';
+import { z } from 'zod';
+import type { Administration } from '../../../domain/administration/privilege.ts';
+import { findUser, findUserByName } from '../../../domain/users/find.ts';
+import { field, select } from '../../../http/pages/fields.ts';
+import { href, type Page } from '../../../http/pages/layout.ts';
+import { asCsv } from '../../../platform/audit/csv.ts';
+import {
+  type AuditFilters,
+  auditEntry,
+  auditFilters,
+  auditSearch,
+  listActions,
+  pagesOfEntries,
+  searchAuditLog,
+} from '../../../platform/audit/search.ts';
+import { emit } from '../../../platform/events/emit.ts';
+import type { Store } from '../../../platform/storage/store.ts';
+import { filtersOf } from '../console/filters.ts';
+import { beginVisit, type Visit } from '../console/pages.ts';
+import { filterForm, nextPage } from '../console/parts.ts';
+import { type AdminSection, adminRoute, tenantQuery } from '../console/section.ts';
+import { entryTable } from './entries.ts';
+
+/** If the database fails midway the connection is cut, so that a part cannot pass for the whole. */
+async function download({ db }: Store, { tenant, change }: Administration, ctx: Context, filters: AuditFilters) {
+  await change((unit) => emit(unit, { type: 'audit_log.exported', filters }));
+  ctx.attachment(`audit-${tenant.id}.csv`);
+  return Readable.from(asCsv(pagesOfEntries(db, tenant, filters)), { objectMode: false });
+}
+
+/** In the console, a user's name or email serves for their id. */
+async function withUserId<Filters extends AuditFilters>({ db }: Store, { tenant }: Visit, filters: Filters) {
+  const { user_id: given } = filters;
+  if (!given || (await findUser(db, tenant.id, given))) return filters;
+  return { ...filters, user_id: (await findUserByName(db, tenant.id, given))?.id ?? given };
+}
+
+async function auditPage(store: Store, visit: Visit, search: z.output<typeof auditSearch>): Promise<Page> {
+  const { tenant, ctx } = visit;
+  const { limit: _limit, cursor: _cursor, ...filters } = search;
+  const { items, next_cursor } = await searchAuditLog(store.db, tenant, await withUserId(store, visit, search));
+  const actions = ['', ...(await listActions(store.db, tenant.id)), filters.action ?? ''];
+  const choices = Object.fromEntries(actions.map((name) => [name, name || 'Anything']));
+  const text = (name: keyof AuditFilters, label: string) =>
+    field(name, label, { value: filters[name], optional: true });
+  const day = (name: 'from' | 'to', label: string) =>
+    html`<label for="${name}">${label}</label><input id="${name}" name="${name}" type="date" value="${filters[name]}">`;
+  const fields = [
+    select({ name: 'action', label: 'What', value: filters.action }, choices),
+    text('user_id', 'User'),
+    text('client_id', 'App'),
+    text('actor', 'By'),
+    text('address', 'Address'),
+    day('from', 'First day'),
+    day('to', 'Last day'),
+  ];
+  return {
+    title: 'Audit log',
+    lead: `Sign-ins, consents and every change of the last ${tenant.settings.audit_retention_days} days.`,
+    body: [
+      filterForm(visit, [
+        fields.map((one) => html`<div>${one}</div>`),
+        html`<button type="submit" class="primary">Filter</button>
+          <a class="button" href="${href(ctx, visit.path('/audit/export', filters))}">Export CSV</a>`,
+      ]),
+      entryTable(visit, 'Entries', items),
+      nextPage(visit, next_cursor),
+    ],
+  };
+}
+
+const all = { access: 'admin', tag: 'Audit log' } as const;
+
+export const auditLog: AdminSection = {
+  addPages(add, store, router) {
+    add('/audit', {
+      load: (visit) => filtersOf(visit, auditSearch),
+      show: (visit, search) => auditPage(store, visit, search),
+    });
+    router.get('/admin/audit/export', async (ctx) => {
+      const visit = await beginVisit(store, ctx);
+      if (!visit) return;
+      ctx.body = await download(store, visit, ctx, await withUserId(store, visit, filtersOf(visit, auditFilters)));
+    });
+  },
+  apiRoutes: (store) => [
+    adminRoute('GET', '/api/v1/admin/audit', {
+      ...all,
+      summary: 'Read the audit log',
+      description: 'The latest first. An entry has to match every filter.',
+      query: auditSearch.extend(tenantQuery.shape),
+      response: pageSchema(auditEntry),
+      handle: ({ caller, query }) => searchAuditLog(store.db, caller.tenant, query),
+    }),
+    {
+      ...adminRoute('GET', '/api/v1/admin/audit/export', {
+        ...all,
+        summary: 'Export the audit log',
+        description: 'Every entry that matches, as text/csv.',
+        query: auditFilters.extend(tenantQuery.shape),
+        response: z.instanceof(Readable),
+        handle: ({ caller, ctx, query: { tenant: _tenant, ...filters } }) => download(store, caller, ctx, filters),
+      }),
+      // OpenAPI would describe it as JSON.
+      response: undefined,
+    },
+  ],
+};

@@ -1,0 +1,73 @@
+import { pageOf, pageQuery, pageSchema } from '@grantwell/shared/json-api/paging';
+import { z } from 'zod';
+import { deleteApi } from '../../../domain/delete-api.ts';
+import { type Api, apiSettings } from '../../../domain/tenants/api-settings.ts';
+import { addApi, apiChanges, changeApi, requireApi } from '../../../domain/tenants/apis.ts';
+import type { Tenant } from '../../../domain/tenants/find.ts';
+import { inTenant } from '../../../http/context/request.ts';
+import { type AdminRoute, adminRoute, tenantQuery } from '../console/section.ts';
+
+const PATH = '/api/v1/admin/apis';
+
+const api = z.object({ id: z.string(), ...apiSettings.shape });
+
+export const matchingApis = ({ apis }: Tenant, q = ''): Api[] =>
+  apis.filter(({ id, name, scopes }) => [id, name, ...scopes].join(' ').toLowerCase().includes(q.trim().toLowerCase()));
+
+const common = { access: 'admin', tag: 'APIs', query: tenantQuery } as const;
+const one = {
+  ...common,
+
+  refusals: { 404: 'There is no such API.' },
+  params: z.object({ id: z.string().describe("The API's id, percent-encoded.") }),
+};
+
+export const apiRoutes = (): AdminRoute[] => [
+  adminRoute('GET', PATH, {
+    ...common,
+    summary: 'List APIs',
+    response: pageSchema(api),
+    query: pageQuery(z.string()).extend({
+      ...tenantQuery.shape,
+      q: z.string().optional().describe('Part of an id, a name or a scope.'),
+    }),
+    handle({ caller, query: { q, cursor = '', limit } }) {
+      const later = matchingApis(caller.tenant, q).filter(({ id }) => id > cursor);
+      later.sort((a, b) => (a.id < b.id ? -1 : 1));
+      return pageOf(later, limit, ({ id }) => id);
+    },
+  }),
+  adminRoute('POST', PATH, {
+    ...common,
+    status: 201,
+    summary: 'Add an API',
+    body: apiChanges,
+    response: api,
+    refusals: { 409: 'The id is taken.' },
+    async handle({ caller, body, ctx }) {
+      const added = await caller.change((unit) => addApi(unit, body));
+      ctx.set('Location', `${inTenant(ctx).state.tenant.issuer}${PATH}/${encodeURIComponent(added.id)}${ctx.search}`);
+      return added;
+    },
+  }),
+  adminRoute('GET', `${PATH}/:id`, {
+    ...one,
+    summary: 'Show an API',
+    response: api,
+    handle: ({ caller, params }) => requireApi(caller.tenant, params.id),
+  }),
+  adminRoute('PATCH', `${PATH}/:id`, {
+    ...one,
+    summary: 'Change an API',
+    body: apiChanges.omit({ id: true }),
+    response: api,
+    description: 'What is left out stays.',
+    handle: ({ caller, params, body }) => caller.change((unit) => changeApi(unit, { ...body, id: params.id })),
+  }),
+  adminRoute('DELETE', `${PATH}/:id`, {
+    ...one,
+    summary: 'Delete an API',
+    description: 'No more tokens are issued for it, and clients lose its scopes. Issued tokens last until they expire.',
+    handle: ({ caller, params }) => caller.change((unit) => deleteApi(unit, params.id)),
+  }),
+];

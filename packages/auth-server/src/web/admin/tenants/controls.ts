@@ -1,0 +1,85 @@
+import { type Content, html } from '@grantwell/shared/http/html';
+import { checkbox, type Field, field, select, textArea } from '../../../http/pages/fields.ts';
+
+/** One setting in a form: how its value is shown, and how it is read back. Schemas check it afterwards. */
+export interface Control {
+  show(name: string, value: unknown, sent?: URLSearchParams): Content;
+  read(name: string, form: URLSearchParams): unknown;
+}
+
+export type Controls = Record<string, Control>;
+
+type Extras = Pick<Field, 'hint' | 'type' | 'optional'>;
+
+/** A form that leaves the field out changes nothing. */
+function typed(draw: (name: string, value: string) => Content, write: (value: unknown) => string) {
+  return (parse: (text: string) => unknown): Control => ({
+    show: (name, value, sent) => draw(name, sent?.get(name) ?? write(value)),
+    read: (name, form) => (form.has(name) ? parse(String(form.get(name)).trim()) : undefined),
+  });
+}
+
+const asText = (value: unknown): string => String(value ?? '');
+const line = (label: string, extras: Extras) => (name: string, value: string) =>
+  field(name, label, { value, ...extras });
+const split = (text: string, by: RegExp): string[] => text.split(by).flatMap((item) => item.trim() || []);
+
+/** An optional one that is left empty is cleared. */
+export const text = (label: string, extras: Extras = {}): Control =>
+  typed(line(label, extras), asText)((value) => (value === '' && extras.optional ? null : value));
+
+export const paragraph = (label: string, hint: string): Control =>
+  typed((name, value) => textArea({ name, label, value, hint }), asText)((value) => value || null);
+
+export const number = (label: string, hint?: string): Control =>
+  typed(line(label, { type: 'number', hint }), asText)((value) => (/^\d+$/.test(value) ? Number(value) : value));
+
+export const list = (label: string, hint: string, separator: ', ' | ' '): Control =>
+  typed(line(label, { hint, optional: true }), (items) => [items ?? []].flat().join(separator))((value) =>
+    split(value, separator === ' ' ? /\s/ : /,/),
+  );
+
+/** A map, with one entry a line: its name, a space, and its text. */
+export const entries = (label: string, hint: string): Control =>
+  typed(
+    (name, value) => textArea({ name, label, value, hint }),
+    (map) => Object.entries(map ?? {}).reduce((lines, [name, words]) => `${lines}${name} ${words}\n`, ''),
+  )((value) => Object.fromEntries(split(value, /\n/).map((one) => /^(\S+)\s*(.*)/s.exec(one)?.slice(1) ?? [])));
+
+export const choice = (label: string, options: Record<string, string>): Control =>
+  typed((name, value) => select({ name, label, value }, options), asText)((value) => value);
+
+/** Never shown. Left empty, the stored one stays. */
+export const secret = (label: string): Control => ({
+  show: (name) =>
+    field(name, label, {
+      type: 'password',
+      autocomplete: 'new-password',
+      optional: true,
+      hint: 'It is never shown again. Leave it empty to keep the one that is stored.',
+    }),
+  read: (name, form) => form.get(name) || undefined,
+});
+
+export const toggle = (label: string): Control => ({
+  show: (name, value, sent) =>
+    html`<div class="apart">${checkbox(name, label, sent?.has(name) ?? value === true)}</div>`,
+  read: (name, form) => form.has(name),
+});
+
+export const anyOf = (label: string, options: Record<string, string>): Control => ({
+  show(name, value, sent) {
+    const chosen: unknown[] = sent?.getAll(name) ?? [value].flat();
+    const boxes = Object.entries(options).map(([one, words]) => checkbox(name, words, chosen.includes(one), one));
+    return html`<fieldset><legend>${label}</legend>${boxes}</fieldset>`;
+  },
+  read: (name, form) => form.getAll(name),
+});
+
+export function showControls(controls: Controls, values: object, sent?: URLSearchParams): Content {
+  const byName = new Map(Object.entries(values));
+  return Object.entries(controls).map(([name, control]) => control.show(name, byName.get(name), sent));
+}
+
+export const readControls = (controls: Controls, form: URLSearchParams): Record<string, unknown> =>
+  Object.fromEntries(Object.entries(controls).map(([name, control]) => [name, control.read(name, form)]));

@@ -1,0 +1,55 @@
+import { pageOf, pageQuery, pageSchema } from '@grantwell/shared/json-api/paging';
+import { z } from 'zod';
+import { revokeWithinShare, rotateWithinShare } from '../../../domain/administration/govern.ts';
+import { listKeys, revokeKey } from '../../../domain/keys/rotate.ts';
+import { ALGORITHMS } from '../../../domain/tenants/api-settings.ts';
+import { type AdminRoute, adminRoute, tenantQuery } from '../console/section.ts';
+
+const PATH = '/api/v1/admin/keys';
+
+const key = z.object({
+  kid: z.string(),
+  alg: z.enum(ALGORITHMS),
+  state: z.enum(['next', 'current', 'retired']),
+  since: z.iso.datetime(),
+  until: z.iso.datetime().describe('When a next key begins to sign, a current one stops, or a retired one is dropped.'),
+});
+
+const common = { access: 'admin', tag: 'Signing keys', query: tenantQuery } as const;
+
+export const keyRoutes = (): AdminRoute[] => [
+  adminRoute('GET', PATH, {
+    ...common,
+    summary: 'List signing keys',
+    response: pageSchema(key),
+    query: pageQuery(z.string()).extend(tenantQuery.shape),
+    async handle({ caller, query: { cursor = '', limit } }) {
+      const later = (await caller.change(listKeys))
+        .filter(({ kid }) => kid > cursor)
+        .sort((a, b) => (a.kid < b.kid ? -1 : 1))
+        .map((one) => ({ ...one, since: one.since.toISOString(), until: one.until.toISOString() }));
+      return pageOf(later, limit, ({ kid }) => kid);
+    },
+  }),
+  adminRoute('POST', `${PATH}/rotate`, {
+    ...common,
+    summary: 'Rotate the signing keys',
+    description: 'New keys are published now, and sign in an hour.',
+    handle: ({ caller }) => rotateWithinShare(caller, false),
+  }),
+  adminRoute('POST', `${PATH}/rotate-now`, {
+    ...common,
+    summary: 'Rotate the signing keys at once',
+    description: 'The keys that were published ahead sign from now on. Issued tokens stay valid.',
+    refusals: { 409: 'The tenant has too many retired keys.' },
+    handle: ({ caller }) => rotateWithinShare(caller, true),
+  }),
+  adminRoute('POST', `${PATH}/:kid/revoke`, {
+    ...common,
+    summary: 'Revoke a signing key',
+    description: 'For a leaked key. Its access tokens die at once. Nobody is signed out: apps refresh.',
+    params: z.object({ kid: z.string().max(200, 'is limited to 200 characters') }),
+    refusals: { 404: 'The tenant has no such key.', 409: "The tenant's share of the feed is used up." },
+    handle: ({ caller, params }) => revokeWithinShare(caller, (unit) => revokeKey(unit, params.kid)),
+  }),
+];

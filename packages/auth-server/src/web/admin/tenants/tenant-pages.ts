@@ -1,0 +1,144 @@
+import { refuseField } from '@grantwell/shared/errors';
+import { html } from '@grantwell/shared/http/html';
+import { pageOf } from '@grantwell/shared/json-api/paging';
+import { parseInput } from '@grantwell/shared/parse';
+import { createTenant, turnTo } from '../../../domain/administration/govern.ts';
+import { type Administration, requireGovernsAll } from '../../../domain/administration/privilege.ts';
+import { deleteTenant, setTenantDisabled, tenantChanges } from '../../../domain/tenants/edit.ts';
+import { searchTenants, type Tenant } from '../../../domain/tenants/find.ts';
+import { DEFAULT_TENANT, tenantId } from '../../../domain/tenants/settings.ts';
+import { copyable, field, row, section, submit } from '../../../http/pages/fields.ts';
+import type { Store } from '../../../platform/storage/store.ts';
+import { confirmation } from '../console/confirm.ts';
+import { filtersOf } from '../console/filters.ts';
+import type { AddConsolePage, Visit } from '../console/pages.ts';
+import { actionButton, buttonTo, columnForm, link, nextPage, table } from '../console/parts.ts';
+import { readControls, showControls, text } from './controls.ts';
+import { searchForm } from './parts.ts';
+import { tenantSearch } from './tenant-routes.ts';
+
+const NEW_TENANT = {
+  id: text('ID', { hint: 'Lower-case letters, digits and hyphens. It is part of the issuer, and cannot be changed.' }),
+  name: text('Name', { hint: 'Shown on its pages.' }),
+};
+
+const stateOf = ({ disabled }: Tenant): string => (disabled ? 'Disabled' : 'Enabled');
+
+function addListPage(add: AddConsolePage, store: Store): void {
+  add('/tenants', {
+    async load(visit) {
+      requireGovernsAll(visit);
+      const query = filtersOf(visit, tenantSearch);
+      const found = await searchTenants(store.db, store.rootIssuer, { ...query, limit: query.limit + 1 });
+      return pageOf(found, query.limit, ({ id }) => id);
+    },
+    show(visit, { items, next_cursor }, sent) {
+      const rows = items.map((one) => [link(visit, `/tenants/${one.id}`, one.id), one.settings.name, stateOf(one)]);
+      const form = columnForm(store.vault, visit, 'add', [showControls(NEW_TENANT, {}, sent), submit('Add tenant')]);
+      return {
+        title: 'Tenants',
+        lead: 'Each has its own users, apps and keys, and shares nothing with the others.',
+        body: [
+          searchForm(visit, 'ID, name or issuer', false),
+          table('Tenants', ['ID', 'Name', 'State'], rows, 'No tenant matches.'),
+          nextPage(visit, next_cursor),
+          section('Add a tenant', form),
+        ],
+      };
+    },
+    actions: {
+      add: {
+        done: 'The tenant is added.',
+        async run(visit, _list, form) {
+          const { id, ...settings } = parseInput(
+            tenantChanges.extend({ id: tenantId }),
+            readControls(NEW_TENANT, form),
+          );
+          return `/tenants/${(await createTenant(store, visit, id, settings)).id}`;
+        },
+      },
+    },
+  });
+}
+
+export function addTenantPages(add: AddConsolePage, store: Store): void {
+  const { vault } = store;
+  function load(visit: Visit): Promise<Administration> {
+    requireGovernsAll(visit);
+    return turnTo(store, visit, visit.ctx.state.tenant, visit.params.id ?? '');
+  }
+  addListPage(add, store);
+
+  add('/tenants/:id', {
+    load,
+    show(visit, { tenant }) {
+      const [here, there] = [`/tenants/${tenant.id}`, { tenant: tenant.id }];
+      const manage = [
+        buttonTo(visit, '', 'Open', 'primary', there),
+        buttonTo(visit, '/settings', 'Settings', '', there),
+      ];
+      const revoke = buttonTo(visit, '/settings/revoke', 'Sign everyone out', 'danger', there);
+      const remove = buttonTo(visit, `${here}/delete`, 'Delete', 'danger');
+      const change = tenant.disabled
+        ? actionButton(vault, visit, 'enable', 'Enable')
+        : buttonTo(visit, `${here}/disable`, 'Disable', 'danger');
+      return {
+        title: tenant.settings.name,
+        lead: html`Tenant <code>${tenant.id}</code>, with this issuer:`,
+        body: [
+          copyable(tenant.issuer),
+          row('Administer it', 'Its users, apps, keys and audit log', manage),
+          row('Sign-ins', 'Every browser session and token', revoke),
+          tenant.id !== DEFAULT_TENANT && [
+            row(stateOf(tenant), tenant.disabled ? 'Nobody can sign in' : 'People can sign in', change),
+            row('Delete it', 'With everything in it', remove),
+          ],
+        ],
+      };
+    },
+    actions: {
+      enable: {
+        done: 'The tenant is enabled.',
+        run: async (_visit, { change }) => void (await change((unit) => setTenantDisabled(unit, false))),
+      },
+    },
+  });
+
+  add('/tenants/:id/disable', {
+    load,
+    show(visit, { tenant: { id } }) {
+      const what = html`<p>Everyone is signed out, and every token stops working. Its data stays, and you can enable it again.</p>`;
+      return { title: `Disable ${id}?`, body: confirmation(vault, visit, what, 'Disable', `/tenants/${id}`) };
+    },
+    actions: {
+      confirm: {
+        done: 'The tenant is disabled.',
+        run: (_visit, { change, tenant }) =>
+          change((unit) => setTenantDisabled(unit, true)).then(() => `/tenants/${tenant.id}`),
+      },
+    },
+  });
+
+  add('/tenants/:id/delete', {
+    load,
+    show(visit, { tenant: { id } }) {
+      const what = [
+        html`<p>Its users, apps, keys and audit log are deleted. This cannot be undone.</p>`,
+        field('id', `Type ${id} to confirm`),
+      ];
+      return { title: `Delete ${id}?`, body: confirmation(vault, visit, what, 'Delete for good', `/tenants/${id}`) };
+    },
+    actions: {
+      confirm: {
+        done: 'The tenant is deleted.',
+        async run(visit, { change, tenant }, form) {
+          if (form.get('id')?.trim() !== tenant.id) throw refuseField('id', `that you typed is not ${tenant.id}`);
+          await change(deleteTenant);
+          // The console cannot stay with a tenant that is gone.
+          visit.query.delete('tenant', tenant.id);
+          return '/tenants';
+        },
+      },
+    },
+  });
+}

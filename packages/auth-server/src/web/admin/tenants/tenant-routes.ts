@@ -1,0 +1,120 @@
+import { pageOf, pageQuery, pageSchema } from '@grantwell/shared/json-api/paging';
+import type { Context } from 'koa';
+import { z } from 'zod';
+import {
+  BEYOND_A_TENANT,
+  changeSettings,
+  createTenant,
+  revokeWithinShare,
+  turnTo,
+} from '../../../domain/administration/govern.ts';
+import { type Administration, requireGovernsAll } from '../../../domain/administration/privilege.ts';
+import { deleteTenant, revokeAll, setTenantDisabled, tenantChanges } from '../../../domain/tenants/edit.ts';
+import { describeTenant, searchTenants } from '../../../domain/tenants/find.ts';
+import { tenantId, tenantSettings } from '../../../domain/tenants/settings.ts';
+import { inTenant } from '../../../http/context/request.ts';
+import type { Store } from '../../../platform/storage/store.ts';
+import { type AdminRoute, adminRoute, tenantQuery } from '../console/section.ts';
+
+const PATH = '/api/v1/admin/tenants';
+const ONLY_DEFAULT = 'For administrators of the default tenant.';
+
+const tenant = z.object({ id: z.string(), name: z.string(), issuer: z.string(), disabled: z.boolean() });
+
+export const tenantSearch = pageQuery(tenantId).extend({
+  q: z.string().max(200, 'is limited to 200 characters').optional().describe('Part of an id, a name or an issuer.'),
+});
+
+const common = { access: 'admin', tag: 'Tenants', query: tenantQuery } as const;
+const one = { ...common, params: z.object({ id: tenantId }), refusals: { 404: 'There is no such tenant.' } };
+const notDefault = { ...one.refusals, 409: 'It is the default tenant.' };
+
+export function tenantRoutes(store: Store): AdminRoute[] {
+  type Call = { caller: Administration; ctx: Context; params: { id: string } };
+  const named = ({ caller, ctx, params }: Call) => turnTo(store, caller, inTenant(ctx).state.tenant, params.id);
+  function fromAbove(call: Call): Promise<Administration> {
+    requireGovernsAll(call.caller);
+    return named(call);
+  }
+  return [
+    adminRoute('GET', PATH, {
+      ...common,
+      summary: 'List tenants',
+      description: ONLY_DEFAULT,
+      query: tenantSearch.extend(tenantQuery.shape),
+      response: pageSchema(tenant),
+      async handle({ caller, query }) {
+        requireGovernsAll(caller);
+        const found = await searchTenants(store.db, store.rootIssuer, { ...query, limit: query.limit + 1 });
+        return pageOf(found.map(describeTenant), query.limit, ({ id }) => id);
+      },
+    }),
+    adminRoute('POST', PATH, {
+      ...common,
+      status: 201,
+      summary: 'Add a tenant',
+      description: ONLY_DEFAULT,
+      body: tenantChanges.extend({ id: tenantId }),
+      response: tenant,
+      refusals: { 409: 'The id or a host is taken.' },
+      async handle({ caller, body: { id, ...settings }, ctx }) {
+        const made = await createTenant(store, caller, id, settings);
+        ctx.set('Location', `${store.rootIssuer}${PATH}/${id}`);
+        return describeTenant(made);
+      },
+    }),
+    adminRoute('GET', `${PATH}/:id`, {
+      ...one,
+      summary: 'Show a tenant',
+      response: tenant,
+      handle: async (call) => describeTenant((await named(call)).tenant),
+    }),
+    adminRoute('PATCH', `${PATH}/:id`, {
+      ...one,
+      summary: 'Disable or enable a tenant',
+      refusals: notDefault,
+      description: `Disabling ends every sign-in and token, and its URLs answer 404. Enabling revives none. ${ONLY_DEFAULT}`,
+      body: z.strictObject({ disabled: z.boolean() }),
+      response: tenant,
+      async handle(call) {
+        const { disabled } = call.body;
+        const above = await fromAbove(call);
+        await above.change((unit) => setTenantDisabled(unit, disabled));
+        return { ...describeTenant(above.tenant), disabled };
+      },
+    }),
+    adminRoute('POST', `${PATH}/:id/revoke`, {
+      ...one,
+      summary: 'Revoke everything in a tenant',
+      description: "Ends every sign-in and token, the caller's too if the tenant is their own.",
+      handle: async (call) => revokeWithinShare(await named(call), revokeAll),
+    }),
+    adminRoute('DELETE', `${PATH}/:id`, {
+      ...one,
+      summary: 'Delete a tenant',
+      refusals: notDefault,
+      description: `With its users, clients, keys and audit log. ${ONLY_DEFAULT}`,
+      handle: async (call) => (await fromAbove(call)).change(deleteTenant),
+    }),
+  ];
+}
+
+export function settingsRoutes(store: Store): AdminRoute[] {
+  const settings = { ...common, response: tenantSettings };
+  return [
+    adminRoute('GET', '/api/v1/admin/settings', {
+      ...settings,
+      summary: 'Show the tenant settings',
+      description: 'Secrets are never shown.',
+      handle: ({ caller }) => caller.tenant.settings,
+    }),
+    adminRoute('PATCH', '/api/v1/admin/settings', {
+      ...settings,
+      summary: 'Change the tenant settings',
+      body: tenantChanges,
+      description: `What is left out stays, and null clears an optional field. Only administrators of the default tenant may change ${BEYOND_A_TENANT.join(', ')}.`,
+      refusals: { 409: 'A host is taken, or no administrator could sign in afterwards.' },
+      handle: async ({ caller, body }) => (await changeSettings(store, caller, () => body)).settings,
+    }),
+  ];
+}

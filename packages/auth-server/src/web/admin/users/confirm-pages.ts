@@ -1,0 +1,72 @@
+import { html } from '@grantwell/shared/http/html';
+import { resetFactors } from '../../../domain/credentials/remove-second-factor.ts';
+import type { UnitOfWork } from '../../../domain/tenants/unit-of-work.ts';
+import { deleteUser, revokeUser, updateUser } from '../../../domain/users/edit.ts';
+import type { Store } from '../../../platform/storage/store.ts';
+import { confirmationPage } from '../console/confirm.ts';
+import type { AddConsolePage } from '../console/pages.ts';
+import { userPath } from '../console/parts.ts';
+import { userOf } from './parts.ts';
+
+interface Step {
+  title(username: string): string;
+  text: string;
+  button: string;
+  done: string;
+  run(unit: UnitOfWork, id: string): Promise<unknown>;
+  /** The user's page by default. */
+  next?: string;
+}
+
+const STEPS: Record<string, Step> = {
+  'sign-out': {
+    title: (name) => `Sign ${name} out everywhere?`,
+    text: 'Every browser and app is signed out, and their tokens stop working. They can sign in again.',
+    button: 'Sign out everywhere',
+    done: 'The user is signed out everywhere.',
+    run: revokeUser,
+  },
+  'reset-second-factor': {
+    title: (name) => `Reset the second factor of ${name}?`,
+    text: 'Their authenticator app, recovery codes and passkeys are removed, and they are signed out everywhere. First make sure that the request came from them.',
+    button: 'Reset second factor',
+    done: 'The second factor is reset.',
+    run: resetFactors,
+  },
+  disable: {
+    title: (name) => `Disable ${name}?`,
+    text: 'They are signed out everywhere, and cannot sign in until they are enabled again.',
+    button: 'Disable user',
+    done: 'The user is disabled.',
+    run: (unit, id) => updateUser(unit, id, { disabled: true }),
+  },
+  delete: {
+    title: (name) => `Delete ${name}?`,
+    text: 'The account goes with its settings, approvals and ways to sign in, and its tokens stop working. This cannot be undone.',
+    button: 'Delete for good',
+    done: 'The user is deleted.',
+    run: deleteUser,
+    next: '/users',
+  },
+};
+
+const OWN = html`<p class="alert">This is your own account.</p>`;
+
+export function addUserConfirmations(add: AddConsolePage, store: Store): void {
+  for (const [name, { title, text, button, done, run, next }] of Object.entries(STEPS)) {
+    add(
+      `/users/:id/${name}`,
+      confirmationPage(store.vault, {
+        load: (visit) => userOf(store, visit),
+        ask: ({ actor }, user) => ({
+          title: title(user.username),
+          text: html`${actor.name === `user:${user.id}` && OWN}<p>${text}</p>`,
+          back: userPath(user),
+        }),
+        button,
+        done,
+        run: ({ change }, user) => change((unit) => run(unit, user.id)).then(() => next ?? userPath(user)),
+      }),
+    );
+  }
+}

@@ -1,0 +1,87 @@
+import { refuseField } from '@grantwell/shared/errors';
+import { html } from '@grantwell/shared/http/html';
+import { parseInput } from '@grantwell/shared/parse';
+import { nameKey } from '../../../domain/fields/names.ts';
+import { listRoles } from '../../../domain/tenants/roles.ts';
+import { updateUser } from '../../../domain/users/edit.ts';
+import { newUser, userChanges } from '../../../domain/users/fields.ts';
+import { textArea } from '../../../http/pages/fields.ts';
+import type { Store } from '../../../platform/storage/store.ts';
+import type { AddConsolePage } from '../console/pages.ts';
+import { actionForm, narrow, saveOrCancel, userPath } from '../console/parts.ts';
+import { passwordField, profileFields, profileIn, roleChoices, userOf } from './parts.ts';
+import { createUser } from './users.ts';
+
+function claimsIn(form: URLSearchParams): unknown {
+  if (!form.has('claims')) return undefined;
+  try {
+    return JSON.parse(form.get('claims')?.trim() || '{}');
+  } catch {
+    throw refuseField('claims', 'must be a JSON object');
+  }
+}
+
+export function addUserForms(add: AddConsolePage, store: Store): void {
+  const { db, vault } = store;
+
+  // An imported user's id can be any word, `new` too.
+  add('/users/-/new', {
+    load: ({ tenant }) => listRoles(db, tenant.id),
+    show: (visit, roles, sent) => ({
+      title: 'Add a user',
+      body: narrow(
+        actionForm(vault, visit, 'add', [
+          profileFields(undefined, sent),
+          passwordField(visit, true),
+          html`<p class="label">Roles</p>`,
+          roleChoices(roles, sent?.getAll('roles') ?? []),
+          saveOrCancel(visit, 'Add user', '/users'),
+        ]),
+      ),
+    }),
+    actions: {
+      add: {
+        done: 'The user is added.',
+        async run(visit, _roles, form) {
+          const input = {
+            ...profileIn(form),
+            roles: form.getAll('roles'),
+            password: form.get('password') || undefined,
+          };
+          return userPath(await createUser(visit, parseInput(newUser, input)));
+        },
+      },
+    },
+  });
+
+  add('/users/:id/edit', {
+    load: (visit) => userOf(store, visit),
+    show: (visit, user, sent) => ({
+      title: `Edit ${user.username}`,
+      body: narrow(
+        actionForm(vault, visit, 'save', [
+          profileFields(user, sent),
+          textArea({
+            name: 'claims',
+            label: 'Custom claims',
+            hint: 'A JSON object, which their access tokens carry.',
+            value: sent?.get('claims') ?? JSON.stringify(user.claims, null, 2),
+          }),
+          saveOrCancel(visit, 'Save', userPath(user)),
+        ]),
+      ),
+    }),
+    actions: {
+      save: {
+        done: 'The changes are saved.',
+        async run({ change }, user, form) {
+          const changes = parseInput(userChanges, { ...profileIn(form), claims: claimsIn(form) });
+          // The box was ticked for the old address.
+          if (nameKey(changes.email ?? '') !== nameKey(user.email ?? '')) changes.email_verified = false;
+          await change((unit) => updateUser(unit, user.id, changes));
+          return userPath(user);
+        },
+      },
+    },
+  });
+}

@@ -1,0 +1,58 @@
+import { Refusal } from '@grantwell/shared/errors';
+import { pageOf, pageQuery, pageSchema } from '@grantwell/shared/json-api/paging';
+import { z } from 'zod';
+import type { Administration } from '../../../domain/administration/privilege.ts';
+import { deleteRole } from '../../../domain/delete-role.ts';
+import { roleName } from '../../../domain/fields/schemas.ts';
+import { addRoles, MOST_COUNTED, type Role, searchRoles } from '../../../domain/tenants/roles.ts';
+import type { Store } from '../../../platform/storage/store.ts';
+import { type AdminRoute, adminRoute, tenantQuery } from '../console/section.ts';
+
+export const roleSearch = pageQuery(z.string()).extend({ q: z.string().optional().describe('Part of a name.') });
+export const newRole = z.strictObject({ name: roleName });
+
+const role = newRole.extend({
+  built_in: z.boolean(),
+  users: z.int().describe(`How many users hold it. Counting stops at ${MOST_COUNTED + 1}.`),
+});
+
+export async function pageOfRoles({ db }: Store, { tenant }: Administration, search: z.output<typeof roleSearch>) {
+  const found = await searchRoles(db, tenant.id, { ...search, limit: search.limit + 1 });
+  return pageOf(found, search.limit, ({ name }) => name);
+}
+
+export async function createRole({ change }: Administration, name: string): Promise<Role> {
+  const added = await change((unit) => addRoles(unit, [name]));
+  if (added.length === 0) throw new Refusal(409, `There is a role ${JSON.stringify(name)} already.`);
+  return { name, built_in: false, users: 0 };
+}
+
+const PATH = '/api/v1/admin/roles';
+const all = { access: 'admin', tag: 'Roles', query: tenantQuery } as const;
+
+export const roleRoutes = (store: Store): AdminRoute[] => [
+  adminRoute('GET', PATH, {
+    ...all,
+    summary: 'List roles',
+    query: roleSearch.extend(tenantQuery.shape),
+    response: pageSchema(role),
+    handle: ({ caller, query }) => pageOfRoles(store, caller, query),
+  }),
+  adminRoute('POST', PATH, {
+    ...all,
+    status: 201,
+    summary: 'Add a role',
+    body: newRole,
+    response: role,
+    refusals: { 409: 'It exists already.' },
+    handle: ({ caller, body }) => createRole(caller, body.name),
+  }),
+  adminRoute('DELETE', `${PATH}/:name`, {
+    ...all,
+    summary: 'Delete a role',
+    description: 'Takes it from every user and client, and revokes the access tokens that carry it.',
+    params: z.object({ name: z.string() }),
+    refusals: { 404: 'There is no such role.', 409: "It is built in, or the tenant's settings name it." },
+    handle: ({ caller, params }) => deleteRole(caller.change, params.name),
+  }),
+];

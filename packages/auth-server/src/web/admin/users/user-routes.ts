@@ -1,0 +1,78 @@
+import { pageSchema } from '@grantwell/shared/json-api/paging';
+import { z } from 'zod';
+import { credentialsOf } from '../../../domain/credentials/ways-in.ts';
+import { deleteUser, updateUser } from '../../../domain/users/edit.ts';
+import { describeUser, newUser, partOfFields, userChanges } from '../../../domain/users/fields.ts';
+import { lockUser } from '../../../domain/users/find.ts';
+import { searchUsers, userSearch } from '../../../domain/users/search.ts';
+import type { Store } from '../../../platform/storage/store.ts';
+import { type AdminRoute, adminRoute, tenantQuery } from '../console/section.ts';
+import { createUser, userById } from './users.ts';
+
+export const USERS = '/api/v1/admin/users';
+export const NO_USER = { 404: 'There is no such user.' };
+
+const all = { access: 'admin', tag: 'Users', query: tenantQuery } as const;
+
+/** What the routes about one user share. */
+export const oneUser = { ...all, params: z.object({ id: z.string() }), refusals: NO_USER };
+
+const user = z.object({ id: z.string(), ...partOfFields('output') });
+
+const userInFull = user.extend({
+  has_password: z.boolean(),
+  has_second_factor: z.boolean(),
+  passkeys: z.int(),
+  in_directory: z.boolean(),
+});
+
+export const userRoutes = (store: Store): AdminRoute[] => [
+  adminRoute('GET', USERS, {
+    ...all,
+    summary: 'List or search users',
+    description: 'A page of a search can be short. Only a null next_cursor says that there are no more.',
+    query: userSearch.extend(tenantQuery.shape),
+    response: pageSchema(user),
+    async handle({ caller, query }) {
+      const page = await searchUsers(store.db, caller.tenant.id, query);
+      return { ...page, items: page.items.map(describeUser) };
+    },
+  }),
+  adminRoute('POST', USERS, {
+    ...all,
+    status: 201,
+    summary: 'Add a user',
+    body: newUser,
+    response: user,
+    refusals: { 409: 'The id, the user name or the email address is taken.' },
+    handle: async ({ caller, body }) => describeUser(await createUser(caller, body)),
+  }),
+  adminRoute('GET', `${USERS}/:id`, {
+    ...oneUser,
+    summary: 'Read a user',
+    response: userInFull,
+    async handle({ caller, params }) {
+      const found = await userById(store, caller, params.id);
+      return { ...describeUser(found), ...(await credentialsOf(store.db, caller.tenant, found)) };
+    },
+  }),
+  adminRoute('PATCH', `${USERS}/:id`, {
+    ...oneUser,
+    summary: 'Change a user',
+    description: 'Disabling signs them out everywhere. Taking a role away revokes the access tokens that carry it.',
+    body: userChanges,
+    response: user,
+    refusals: { ...NO_USER, 409: 'A name is taken, or the tenant would be left with no administrator.' },
+    handle: ({ caller, params, body }) =>
+      caller.change(async (unit) => {
+        await updateUser(unit, params.id, body);
+        return describeUser(await lockUser(unit.tx, unit.tenant.id, params.id));
+      }),
+  }),
+  adminRoute('DELETE', `${USERS}/:id`, {
+    ...oneUser,
+    summary: 'Delete a user',
+    refusals: { ...NO_USER, 409: 'They are the last administrator.' },
+    handle: ({ caller, params }) => caller.change((unit) => deleteUser(unit, params.id)),
+  }),
+];

@@ -1,0 +1,119 @@
+import { type Content, type Html, html } from '@grantwell/shared/http/html';
+import { takesPasscodes } from '../../../domain/credentials/passcodes.ts';
+import { credentialsOf } from '../../../domain/credentials/ways-in.ts';
+import { listApprovedApps } from '../../../domain/grants/apps.ts';
+import { listDevices } from '../../../domain/grants/devices.ts';
+import { listRoles } from '../../../domain/tenants/roles.ts';
+import type { User } from '../../../domain/users/find.ts';
+import { hidden, row, section, timeOf } from '../../../http/pages/fields.ts';
+import { searchAuditLog } from '../../../platform/audit/search.ts';
+import type { Store } from '../../../platform/storage/store.ts';
+import { entryTable } from '../activity/entries.ts';
+import type { Visit } from '../console/pages.ts';
+import { actionForm, buttonTo, link, userPath } from '../console/parts.ts';
+import { roleChoices } from './parts.ts';
+
+type Section = (store: Store, visit: Visit, user: User) => Html | Promise<Html>;
+
+const SHOWN = 50;
+
+const hint = (text: Content): Html => html`<p class="hint">${text}</p>`;
+const below = (content: Content): Html => html`<div class="row-actions for-all">${content}</div>`;
+
+const profile: Section = (_store, visit, user) =>
+  section('Profile', [
+    row(
+      user.name ?? user.username,
+      user.email ? `${user.email}, ${user.email_verified ? 'verified' : 'not verified'}` : 'No email address',
+      buttonTo(visit, userPath(user, '/edit'), 'Edit'),
+    ),
+  ]);
+
+const roles: Section = async ({ db, vault }, visit, user) =>
+  section(
+    'Roles',
+    actionForm(vault, visit, 'roles', [
+      hidden('held', user.roles.join(',')),
+      roleChoices(await listRoles(db, visit.tenant.id), user.roles),
+      below(html`<button type="submit">Save roles</button>`),
+    ]),
+  );
+
+const signingIn: Section = async (store, visit, user) => {
+  const { has_password, has_second_factor, passkeys, in_directory } = await credentialsOf(store.db, visit.tenant, user);
+  const to = (rest: string, label: string) => buttonTo(visit, userPath(user, rest), label);
+  const factors = [has_second_factor && 'An authenticator app', passkeys > 0 && `Passkeys: ${passkeys}`].filter(
+    Boolean,
+  );
+  return section('Signing in', [
+    in_directory
+      ? row('Password', 'The directory holds it')
+      : row('Password', has_password ? 'Set' : 'None', to('/password', 'Set password')),
+    row('Second factor', factors.join(' · ') || 'None', factors.length > 0 && to('/reset-second-factor', 'Reset')),
+    takesPasscodes(visit.tenant) &&
+      !in_directory &&
+      row('Passcode', 'One sign-in, with no email', to('/passcode', 'Issue')),
+  ]);
+};
+
+const devices: Section = async ({ db, vault }, visit, user) => {
+  const found = await listDevices(db, visit.tenant, user.id, SHOWN + 1);
+  return section('Signed-in devices', [
+    found.length === 0 && hint('They are signed in nowhere.'),
+    found
+      .slice(0, SHOWN)
+      .map(({ id, description, address, usedAt }) =>
+        row(
+          description,
+          html`Signed in from ${address}. Last used ${timeOf(usedAt)}.`,
+          actionForm(vault, visit, 'end', [
+            hidden('device', id),
+            html`<button type="submit" aria-label="Sign out ${description}">Sign out</button>`,
+          ]),
+        ),
+      ),
+    found.length > SHOWN && hint(`These are the latest ${SHOWN}.`),
+    below(buttonTo(visit, userPath(user, '/sign-out'), 'Sign out everywhere')),
+  ]);
+};
+
+const apps: Section = async ({ db, vault }, visit, user) => {
+  const found = await listApprovedApps(db, visit.tenant, user.id, 200);
+  return section('Approved apps', [
+    found.length === 0 && hint('They have approved none.'),
+    found.map(({ clientId, name, scopes }) =>
+      row(
+        link(visit, `/clients/${encodeURIComponent(clientId)}`, name),
+        scopes.join(' '),
+        actionForm(vault, visit, 'withdraw', [
+          hidden('client_id', clientId),
+          html`<button type="submit" aria-label="Remove ${name}">Remove</button>`,
+        ]),
+      ),
+    ),
+  ]);
+};
+
+const account: Section = ({ vault }, visit, user) => {
+  const to = (rest: string, label: string) => buttonTo(visit, userPath(user, rest), label, 'danger');
+  const enable = actionForm(vault, visit, 'enable', html`<button type="submit">Enable</button>`);
+  return section('Account', [
+    user.disabled
+      ? row('Disabled', 'They cannot sign in.', enable)
+      : row('Disable', 'Shuts them out, and keeps the account.', to('/disable', 'Disable')),
+    row('Delete', 'This cannot be undone.', to('/delete', 'Delete')),
+  ]);
+};
+
+export async function userSections(store: Store, visit: Visit, user: User): Promise<Html> {
+  const column = async (...sections: Section[]) =>
+    html`<div>${await Promise.all(sections.map((one) => one(store, visit, user)))}</div>`;
+  const columns = [await column(profile, roles, signingIn), await column(devices, apps, account)];
+  const { items } = await searchAuditLog(store.db, visit.tenant, { user_id: user.id, limit: 10 });
+  const events = section('Recent events', [
+    entryTable(visit, 'Events', items),
+    html`<p class="fine">${link(visit, '/audit', 'All events about this user', { user_id: user.id })} ·
+      ${link(visit, '/audit', 'All that this user did', { actor: `user:${user.id}` })}</p>`,
+  ]);
+  return html`<div class="columns">${columns}</div>${events}`;
+}

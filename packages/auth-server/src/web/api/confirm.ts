@@ -1,0 +1,85 @@
+import { Refusal, refuseField } from '@grantwell/shared/errors';
+import { z } from 'zod';
+import { secondFactorDue } from '../../domain/credentials/second-factor-due.ts';
+import { transact, type UnitOfWork } from '../../domain/tenants/unit-of-work.ts';
+import type { User } from '../../domain/users/find.ts';
+import type { Store } from '../../platform/storage/store.ts';
+import { fromEpochSeconds } from '../../platform/time/clock.ts';
+import { challengeHeader } from '../../protocol/callers/bearer.ts';
+import { type Authentication, spendAuthentication } from '../../sign-in/attempts/authentication.ts';
+import { checkPassword } from '../../sign-in/password/check.ts';
+import { checkSecondFactor } from '../../sign-in/second-factor/check.ts';
+import { FRESH_FOR, isFresh } from '../../sign-in/sessions/require-session.ts';
+import type { Caller } from './access.ts';
+
+/** To spread into the body of a sensitive change. */
+export const confirmation = {
+  current_password: z.string().optional().describe('Needed unless the user signed in within the last five minutes.'),
+  otp: z
+    .string()
+    .optional()
+    .describe(
+      'A code from the authenticator app, or a recovery code. Needed if the user has an app, unless they signed in with a second factor within the last five minutes.',
+    ),
+};
+
+type Confirmation = z.output<z.ZodObject<typeof confirmation>>;
+type UserCaller = Caller & { user: User };
+
+export const CONFIRMATION_REFUSALS = {
+  401: 'The token is refused, or the sign-in is not recent and current_password was not sent or is not enough.',
+  403: 'The token lacks a right, current_password is wrong, or otp is missing or wrong.',
+  429: 'Too many wrong passwords or codes. Try again after Retry-After.',
+};
+
+/** RFC 9470 §3. A bound token was admitted, so it came in the DPoP scheme. */
+function signInAgain({ claims }: Caller, message: string): Refusal {
+  const code = 'insufficient_user_authentication';
+  const headers = challengeHeader(Boolean(claims.cnf), { error: code, max_age: String(FRESH_FOR) });
+  return new Refusal(401, message, { code, headers });
+}
+
+const wrongOtp = (): Refusal => refuseField('otp', 'is wrong, or was already used', 403);
+
+/** Asks for all that a sign-in would ask for now, less what a fresh one has shown. Returns what is left to spend. */
+async function check(store: Store, caller: UserCaller, given: Confirmation): Promise<Authentication> {
+  const { tenant, actor, claims, user } = caller;
+  const { current_password: password, otp } = given;
+  const attempt = { tenant, actor, clientId: claims.client_id };
+  const fresh = isFresh(fromEpochSeconds(Number(claims.auth_time)));
+  if (password !== undefined) {
+    const authentication = await checkPassword(store, attempt, { name: user.username, password });
+    if (authentication?.user.id !== user.id) throw refuseField('current_password', 'is wrong', 403);
+  } else if (!fresh) {
+    throw signInAgain(caller, 'This change needs current_password, or a sign-in within the last five minutes.');
+  }
+  const shown = { user, amr: fresh ? [claims.amr].flat().map(String) : [] };
+  const due = await secondFactorDue(store.db, tenant, shown);
+  if (due === 'passkey') {
+    throw signInAgain(caller, 'This change needs a sign-in with a passkey within the last five minutes.');
+  }
+  if (due !== 'code') return shown;
+  if (!otp) throw new Refusal(403, 'This change needs otp.', { code: 'mfa_required' });
+  const authentication = await checkSecondFactor(store, attempt, shown, otp);
+  if (!authentication) throw wrongOtp();
+  return authentication;
+}
+
+/** Makes a sensitive change. A code is spent with it, so one that is refused costs no recovery code. */
+export async function confirmedEdit<Result>(
+  store: Store,
+  caller: UserCaller,
+  given: Confirmation,
+  work: (unit: UnitOfWork) => Promise<Result>,
+): Promise<Result> {
+  const authentication = await check(store, caller, given);
+  return transact(store, caller.tenant, caller.actor, async (unit) => {
+    if (authentication.spend && !(await spendAuthentication(unit, authentication))) throw wrongOtp();
+    return work(unit);
+  });
+}
+
+/** For a sensitive change that has a transaction of its own. A code is spent whatever comes of it. */
+export function confirmCaller(store: Store, caller: UserCaller, given: Confirmation): Promise<void> {
+  return confirmedEdit(store, caller, given, async () => {});
+}

@@ -1,0 +1,36 @@
+import { Refusal } from '@grantwell/shared/errors';
+import { type Client, findClient } from '../../domain/clients/find.ts';
+import type { Tenant } from '../../domain/tenants/find.ts';
+import { type Transact, transact } from '../../domain/tenants/unit-of-work.ts';
+import type { TenantContext } from '../../http/context/request.ts';
+import type { Store } from '../../platform/storage/store.ts';
+import { requireOwner } from '../../sign-in/sessions/require-session.ts';
+
+export interface Developer {
+  userId: string;
+  change: Transact;
+}
+
+export const hasPortal = ({ settings }: Tenant): boolean => settings.developer_portal !== 'off';
+
+export const appPath = ({ id }: Client, rest = ''): string => `/developer/apps/${id}${rest}`;
+
+/** Nothing, and a redirect to sign in, without a session. */
+export async function requireDeveloper(
+  store: Store,
+  ctx: TenantContext,
+  fresh = false,
+): Promise<Developer | undefined> {
+  if (!hasPortal(ctx.state.tenant)) throw new Refusal(404, 'The developer portal is off.');
+  const owner = await requireOwner(store, ctx, { fresh });
+  return owner && { userId: owner.user.id, change: (work) => transact(store, owner.tenant, owner.actor, work) };
+}
+
+/** Someone else's app looks like one that does not exist. */
+export async function requireOwnApp(store: Store, ctx: TenantContext, id = '', fresh = false) {
+  const developer = await requireDeveloper(store, ctx, fresh);
+  if (!developer) return undefined;
+  const client = await findClient(store.db, ctx.state.tenant.id, id);
+  if (client?.ownerId !== developer.userId) throw new Refusal(404, 'You have no such app.');
+  return { ...developer, client };
+}
