@@ -22,10 +22,10 @@ export function readersFolder(modules = join(ROOT, 'node_modules')) {
   return { cwd: folder, PATH: [join(folder, 'bin'), dirname(process.execPath), process.env.PATH].join(':') };
 }
 
-/** A stack with what a reader has after `npm start`, and no more. `env` is settings, written with a page's ports. */
-export async function startInstallation({ env = {}, modules } = {}) {
+/** A free port for each that pages name. `placed` puts them into a text, and `placedBlocks` into a page's blocks. */
+export async function freePorts(more = []) {
   const ports = new Map();
-  for (const port of PORTS) ports.set(port, await freePort());
+  for (const port of [...PORTS, ...more]) ports.set(port, await freePort());
 
   function placed(text) {
     const stray = [...text.matchAll(/(?:localhost|127\.0\.0\.1):(\d+)/g)].find(([, port]) => !ports.has(Number(port)));
@@ -33,6 +33,14 @@ export async function startInstallation({ env = {}, modules } = {}) {
     return text.replace(/\b\d{4}\b/g, (number) => ports.get(Number(number)) ?? number);
   }
 
+  const placedBlocks = (markdown, page) =>
+    blocksOf(markdown, page).map((block) => ({ ...block, text: placed(block.text), prints: block.prints.map(placed) }));
+  return { ports, placed, placedBlocks };
+}
+
+/** A stack with what a reader has after `npm start`, and no more. `env` is settings, written with a page's ports. */
+export async function startInstallation({ env = {}, modules } = {}) {
+  const { ports, placed, placedBlocks } = await freePorts();
   const stack = await startStack({
     demo: true,
     env({ authPort, apiPort }) {
@@ -49,10 +57,9 @@ export async function startInstallation({ env = {}, modules } = {}) {
     placed,
     /** Runs a page's marked blocks, with `variables` set. Returns the folder that holds its files. */
     async runPage(page, variables) {
-      const blocks = blocksOf(readFileSync(join(ROOT, page), 'utf8'), page);
+      const blocks = placedBlocks(readFileSync(join(ROOT, page), 'utf8'), page);
       const { cwd, PATH } = readersFolder(modules);
-      const here = blocks.map((block) => ({ ...block, text: placed(block.text), prints: block.prints.map(placed) }));
-      shells.push(await runBlocks(here, { cwd, env: { ...stack.env, PATH, ...variables } }));
+      shells.push(await runBlocks(blocks, { cwd, env: { ...stack.env, PATH, ...variables } }));
       return cwd;
     },
     async close() {

@@ -14,7 +14,7 @@ function stepOf({ text, file, start, input }, log) {
 }
 
 /** Runs blocks in one shell, and throws for the first that fails. `stop` ends whatever they have left running. */
-export async function runBlocks(blocks, { cwd, env }) {
+export async function runBlocks(blocks, { cwd, env, deadlineMs }) {
   const logs = scratchFolder();
   const logOf = (index) => join(logs, String(index));
   const steps = blocks.map((block, index) => `${stepOf(block, quote(logOf(index)))}\necho passed`);
@@ -23,7 +23,7 @@ export async function runBlocks(blocks, { cwd, env }) {
   writeFileSync(join(logs, 'script'), script.join('\n'));
   const shell = spawnProgram('bash', [join(logs, 'script')], { cwd, env });
   const stop = () => shell.stop('SIGTERM', { group: true });
-  await shell.waitFor(/^finished$/m).catch(() => {});
+  await shell.waitFor(/^finished$/m, deadlineMs).catch(() => {});
   const passed = shell.stdout.match(/^passed$/gm)?.length ?? 0;
   for (const [index, { place, prints }] of blocks.entries()) {
     const output = existsSync(logOf(index)) ? readFileSync(logOf(index), 'utf8') : '';
