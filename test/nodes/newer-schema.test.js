@@ -1,5 +1,4 @@
-import { openDatabase } from '@grantwell/shared/database';
-import { PREPARED } from '@grantwell/shared/prepared';
+import { openDatabase, PREPARED } from '@grantwell/shared/database';
 import ava from 'ava';
 import { startStack } from '../harness/stack.js';
 

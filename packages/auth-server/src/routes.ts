@@ -1,6 +1,6 @@
 import Router from '@koa/router';
 import type { Catalog } from './domain/catalog.ts';
-import type { TenantState } from './http/context/request.ts';
+import type { TenantRouter, TenantState } from './http/context/request.ts';
 import { addBrandingRoutes } from './http/pages/branding.ts';
 import type { Store } from './platform/storage/store.ts';
 import { addInteractionRoutes } from './protocol/consent/routes.ts';
@@ -15,11 +15,7 @@ import type { JsonRoute } from './web/api/access.ts';
 import { FEATURES } from './web/features.ts';
 
 /** All that answers under a tenant's issuer: the protocol and the pages in `router`, and the JSON APIs in `json`. */
-export function createRoutes(
-  store: Store,
-  catalog: Catalog,
-  feed: Feed,
-): { router: Router<TenantState>; json: JsonRoute[] } {
+export function createRoutes(store: Store, catalog: Catalog, feed: Feed): { router: TenantRouter; json: JsonRoute[] } {
   const providers = createProviders(store, catalog);
   const router = new Router<TenantState>({ sensitive: true, strict: true });
   addProtocolRoutes(router, { store, catalog, providers, feed });

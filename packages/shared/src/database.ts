@@ -2,7 +2,12 @@ import pg from 'pg';
 import { cancelStatement } from './cancel-statement.ts';
 import { messageOf, Refusal, Unavailable } from './errors.ts';
 import { measure } from './metrics/figures.ts';
-import { mayBeOutdated, type QueryOptions, statementNamer } from './prepared.ts';
+import { mayBeOutdated, statementNamer } from './prepared.ts';
+
+/** For a statement on a busy path, whose best plan does not depend on its values. */
+export const PREPARED = { prepare: true };
+
+export type QueryOptions = Partial<typeof PREPARED>;
 
 /** Runs one statement and returns its rows. Values always travel as parameters. */
 export interface Queryable {
@@ -28,7 +33,6 @@ export interface DatabaseOptions {
 
 const TIMED_OUT = 'Query read timeout';
 const DEADLOCK = '40P01';
-const UNIQUE_VIOLATION = '23505';
 /** Connection faults, lack of resources, shutdown, I/O errors, a read-only replica, a refused sign-in. */
 const OUTAGE = /^(08|53|57|58|28|3D000|25006|25P03|55P03)/;
 const UNSTORABLE_TEXT = /^(22021|22P05)$/;
@@ -44,11 +48,6 @@ function translate(error: unknown): unknown {
     return new Unavailable('The database is unavailable. Try again shortly.', error);
   }
   return UNSTORABLE_TEXT.test(error.code ?? '') ? new Refusal(400, 'Text must not contain a NUL character.') : error;
-}
-
-/** The name of the unique constraint that refused a write, if that is what happened. */
-export function violatedConstraint(error: unknown): string | undefined {
-  return error instanceof pg.DatabaseError && error.code === UNIQUE_VIOLATION ? error.constraint : undefined;
 }
 
 /** Uses no LISTEN or session settings, and no named statement through a pooler, so that any can stand in between. */

@@ -1,10 +1,5 @@
 import pg from 'pg';
 
-/** For a statement on a busy path, whose best plan does not depend on its values. */
-export const PREPARED = { prepare: true };
-
-export type QueryOptions = Partial<typeof PREPARED>;
-
 /** A named statement keeps the types that it was prepared with. A migration that changes one makes it fail like this. */
 export const mayBeOutdated = (error: unknown): boolean =>
   error instanceof pg.DatabaseError && /^(0A000|42)/.test(error.code ?? '');

@@ -1,8 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { hashPassword } from '@grantwell/auth-server/domain/passwords/hashing';
-import { openDatabase } from '@grantwell/shared/database';
-import { PREPARED } from '@grantwell/shared/prepared';
+import { openDatabase, PREPARED } from '@grantwell/shared/database';
 import ava from 'ava';
 import pg from 'pg';
 import { createCluster } from '../../harness/cluster.js';

@@ -1,10 +1,9 @@
 import { Refusal } from '@grantwell/shared/errors';
 import { html } from '@grantwell/shared/http/html';
-import type Router from '@koa/router';
 import type { Catalog } from '../domain/catalog.ts';
 import { clientName } from '../domain/clients/find.ts';
 import { allowsPasswordReset, allowsSignUp } from '../domain/self-service/switches.ts';
-import type { TenantContext, TenantState } from '../http/context/request.ts';
+import type { TenantContext, TenantRouter } from '../http/context/request.ts';
 import { field, submit } from '../http/pages/fields.ts';
 import { addFormPage } from '../http/pages/form-page.ts';
 import { ownForm } from '../http/pages/forms.ts';
@@ -39,7 +38,7 @@ function passwordForm(store: Store, ctx: TenantContext, target: string, name: st
 }
 
 /** All that leads to a browser session. The sign-in page has the password form, and a button for each other way. */
-export function addSignInRoutes(router: Router<TenantState>, store: Store, catalog: Catalog): void {
+export function addSignInRoutes(router: TenantRouter, store: Store, catalog: Catalog): void {
   for (const { addPages } of METHODS) addPages(router, store, catalog);
   addSecondStep(router, store, catalog);
   addSignUpPages(router, store, catalog);

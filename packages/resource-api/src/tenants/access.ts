@@ -14,7 +14,7 @@ export type Caller = Principal & { tenant: string; partition: string };
 
 export type ApiRoute = Route<Access, Caller>;
 
-export const route = routeDeclarer<Access, Caller>();
+export const route = routeDeclarer<Access, Caller>({});
 
 /** What a tenant's rows are stored under. A tenant that has the id of a deleted one must not inherit its rows. */
 const partitionOf = (tenant: string, { claims }: Principal): string =>

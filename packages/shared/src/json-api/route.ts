@@ -13,8 +13,6 @@ type Parsed<Schema> = Schema extends z.ZodType ? z.output<Schema> : undefined;
 type Answer<Schema> = Schema extends z.ZodType ? z.output<Schema> : unknown;
 
 interface Outline {
-  /** The heading that the route is listed under. */
-  tag: string;
   summary: string;
   description?: string;
   /** Of a success. 200 by default, or 204 when there is no `response`. */
@@ -28,6 +26,8 @@ export interface Route<Access, Caller> extends Outline {
   method: Method;
   /** Under the server's public URL, with `:name` for each of `params`. */
   path: string;
+  /** The heading that the route is listed under. */
+  tag: string;
   access: Access | Anyone;
   status: number;
   params?: z.ZodObject | undefined;
@@ -39,7 +39,6 @@ export interface Route<Access, Caller> extends Outline {
 }
 
 interface Declaration<Rule, Caller, Params, Query, Body, Response> extends Outline {
-  access: Rule;
   params?: Params;
   query?: Query;
   body?: Body;
@@ -62,10 +61,15 @@ function readQuery(ctx: Context): Record<string, string> {
   return Object.fromEntries(query);
 }
 
-/** Makes a server's `route` function. `Access` is its kind of access rule, and `Caller` is whom a rule admits. */
-export function routeDeclarer<Access, Caller>() {
+/**
+ * Makes a `route` function. `Access` is the server's kind of access rule, and `Caller` is whom a rule admits. What
+ * `group` names holds for each of its routes. Its `query` comes on top of a route's own, and no handler sees it.
+ */
+export function routeDeclarer<Access, Caller, Given extends 'tag' | 'access' = never>(
+  group: Pick<Route<Access, Caller>, Given | 'query'>,
+) {
   return <
-    const Rule extends Access | Anyone,
+    const Rule extends Access | Anyone = Access,
     Params extends z.ZodObject | undefined = undefined,
     Query extends z.ZodObject | undefined = undefined,
     Body extends z.ZodType | undefined = undefined,
@@ -73,18 +77,26 @@ export function routeDeclarer<Access, Caller>() {
   >(
     method: Method,
     path: string,
-    { handle, ...route }: Declaration<Rule, Caller, Params, Query, Body, Response>,
+    {
+      handle,
+      ...route
+    }: Declaration<Rule, Caller, Params, Query, Body, Response> & Omit<{ tag: string; access: Rule }, Given>,
   ): Route<Access, Caller> => {
     const status = route.status ?? (route.response ? 200 : 204);
+    const query = group.query ? (route.query?.extend(group.query.shape) ?? group.query) : route.query;
+    const ownPart = (parsed: object) =>
+      Object.fromEntries(Object.entries(parsed).filter(([name]) => !group.query?.shape[name]));
     return {
+      ...(group as Pick<Route<Access, Caller>, 'tag' | 'access'>),
       ...route,
       method,
       path,
       status,
+      query,
       async run(ctx, params, caller) {
         const input = {
           params: route.params && parseInput(route.params, params),
-          query: route.query && parseInput(route.query, readQuery(ctx)),
+          query: query && ownPart(parseInput(query, readQuery(ctx))),
           body: route.body && parseInput(route.body, await readJson(ctx)),
           caller,
           ctx,

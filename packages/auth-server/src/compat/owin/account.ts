@@ -4,20 +4,17 @@ import { checkNewPassword } from '../../domain/passwords/policy.ts';
 import { endGrant } from '../../domain/revocation/end-grants.ts';
 import { changePassword } from '../../domain/self-service/password.ts';
 import { isOwinClient } from '../../domain/tenants/owin-settings.ts';
-import { transact } from '../../domain/tenants/unit-of-work.ts';
 import { isForUser } from '../../domain/tokens/access-token.ts';
-import { findUser, type User } from '../../domain/users/find.ts';
+import { findUser } from '../../domain/users/find.ts';
 import { ownerOf, requesterOf, type TenantContext } from '../../http/context/request.ts';
 import { emit } from '../../platform/events/emit.ts';
 import type { Store } from '../../platform/storage/store.ts';
 import { bearerClaims, challenge } from '../../protocol/callers/bearer.ts';
 import { callersDevice } from '../../web/account/api/devices.ts';
-import type { Caller } from '../../web/api/access.ts';
+import type { UserCaller } from '../../web/api/access.ts';
 import { confirmCaller } from '../../web/api/confirm.ts';
 import { answerAsWebApi, blaming, type Model, readModel, validate } from './model-state.ts';
 import { register } from './register.ts';
-
-type UserCaller = Caller & { user: User };
 
 /** The old server was its apps' API too, so a token for any audience will do, but only from a client of the dialect. */
 async function admit(store: Store, catalog: Catalog, ctx: TenantContext): Promise<UserCaller> {
@@ -28,7 +25,7 @@ async function admit(store: Store, catalog: Catalog, ctx: TenantContext): Promis
   if (!user || user.disabled) {
     throw challenge(ctx, 401, "the access token is not a user's, from one of owin.clients", 'invalid_token');
   }
-  return { ...ownerOf(ctx, user), claims };
+  return { ...ownerOf(store, ctx, user), claims };
 }
 
 async function changeOwnPassword(store: Store, caller: UserCaller, model: Model): Promise<void> {
@@ -43,9 +40,9 @@ async function changeOwnPassword(store: Store, caller: UserCaller, model: Model)
 }
 
 async function signOut(store: Store, caller: UserCaller): Promise<void> {
-  const { tenant, actor, user, claims } = caller;
+  const { change, user, claims } = caller;
   const grantId = await callersDevice(store, caller);
-  await transact(store, tenant, actor, async (unit) => {
+  await change(async (unit) => {
     const ended = grantId && (await endGrant(unit, grantId, 'its user signed out of the app'));
     if (ended) await emit(unit, { type: 'grant.revoked', userId: user.id, clientId: claims.client_id });
   });
@@ -70,7 +67,7 @@ const route =
   };
 
 /** The Web API template's AccountController, by path in lower case. */
-export function accountRoutes(store: Store, catalog: Catalog): Map<string, AccountRoute> {
+export function owinAccountRoutes(store: Store, catalog: Catalog): Map<string, AccountRoute> {
   const callerOf = (ctx: TenantContext): Promise<UserCaller> => admit(store, catalog, ctx);
   const routes = {
     register: route('POST', async (ctx) => register(store, requesterOf(ctx), await readModel(ctx))),

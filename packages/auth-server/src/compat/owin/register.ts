@@ -12,7 +12,7 @@ import { findUserByName, isNameTaken } from '../../domain/users/find.ts';
 import { markUnproven } from '../../domain/users/unproven.ts';
 import { emit } from '../../platform/events/emit.ts';
 import type { Store } from '../../platform/storage/store.ts';
-import { createThrottle, type Limit, networkOf, tooManyTries } from '../../platform/storage/throttle.ts';
+import { type Limit, networkOf, throttle } from '../../platform/storage/throttle.ts';
 import { MINUTE } from '../../platform/time/clock.ts';
 import { blaming, InvalidModel, type Model, type ModelError, validate } from './model-state.ts';
 
@@ -42,8 +42,7 @@ export async function register(store: Store, requester: Requester, model: Model)
     blaming('password', (detail) => ['Password', `The Password ${detail}.`]),
   );
 
-  const wait = await createThrottle(store, BY_ADDRESS).count(`${tenant.id} ${networkOf(actor.address ?? '')}`);
-  if (wait > 0) throw tooManyTries('sign-ups from this address', wait);
+  await throttle(store, BY_ADDRESS, `${tenant.id} ${networkOf(actor.address ?? '')}`, 'sign-ups from this address');
   await refuseIfTaken(store, requester, email);
   const hash = await hashPassword(password);
   const user = { id: randomUUID(), username: email, email, roles: tenant.settings.default_roles };

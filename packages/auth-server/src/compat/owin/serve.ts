@@ -5,7 +5,7 @@ import type { OwinSettings } from '../../domain/tenants/owin-settings.ts';
 import { answerErrors } from '../../http/answer-errors.ts';
 import type { TenantContext, TenantState } from '../../http/context/request.ts';
 import type { Store } from '../../platform/storage/store.ts';
-import { accountRoutes } from './account.ts';
+import { owinAccountRoutes } from './account.ts';
 import { answerRefusalAsOwin, owinReply } from './token-reply.ts';
 import { speaksOwin, standardiseRequest } from './token-request.ts';
 
@@ -29,7 +29,7 @@ async function translateToken(store: Store, ctx: TenantContext, owin: OwinSettin
 
 /** Lets apps that were written for an ASP.NET OWIN server go on as they are, in a tenant that has `owin` set. */
 export function serveOwin(store: Store, catalog: Catalog): Middleware<TenantState> {
-  const routes = accountRoutes(store, catalog);
+  const routes = owinAccountRoutes(store, catalog);
   return (ctx, next) => {
     const { owin } = ctx.state.tenant.settings;
     if (!owin) return next();

@@ -1,5 +1,4 @@
-import type { Queryable, Transaction } from '@grantwell/shared/database';
-import { PREPARED } from '@grantwell/shared/prepared';
+import { PREPARED, type Queryable, type Transaction } from '@grantwell/shared/database';
 import type { Store } from '../../platform/storage/store.ts';
 import type { Vault } from '../../platform/storage/vault.ts';
 import { after } from '../../platform/time/clock.ts';

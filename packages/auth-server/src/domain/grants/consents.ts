@@ -1,6 +1,5 @@
-import type { Queryable } from '@grantwell/shared/database';
+import { PREPARED, type Queryable } from '@grantwell/shared/database';
 import { Refusal } from '@grantwell/shared/errors';
-import { PREPARED } from '@grantwell/shared/prepared';
 import { emit } from '../../platform/events/emit.ts';
 import { endGrant } from '../revocation/end-grants.ts';
 import type { Tenant } from '../tenants/find.ts';

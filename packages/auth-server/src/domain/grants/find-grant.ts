@@ -1,5 +1,4 @@
-import type { Queryable } from '@grantwell/shared/database';
-import { PREPARED } from '@grantwell/shared/prepared';
+import { PREPARED, type Queryable } from '@grantwell/shared/database';
 import { endOfTurn } from '@grantwell/shared/turn';
 import { UPTIME } from '../../platform/time/uptime.ts';
 import { USER } from '../users/find.ts';

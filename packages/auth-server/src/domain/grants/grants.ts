@@ -1,6 +1,5 @@
-import { queryOne } from '@grantwell/shared/database';
+import { PREPARED, queryOne } from '@grantwell/shared/database';
 import { Refusal } from '@grantwell/shared/errors';
-import { PREPARED } from '@grantwell/shared/prepared';
 import { emit } from '../../platform/events/emit.ts';
 import { insertInto } from '../../platform/storage/statements.ts';
 import { after, DAY, epochSeconds, fromEpochSeconds, now } from '../../platform/time/clock.ts';

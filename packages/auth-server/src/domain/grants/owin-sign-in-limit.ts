@@ -1,4 +1,4 @@
-import { createThrottle, tooManyTries } from '../../platform/storage/throttle.ts';
+import { throttle } from '../../platform/storage/throttle.ts';
 import { SLACK } from '../revocation/publish.ts';
 import type { UnitOfWork } from '../tenants/unit-of-work.ts';
 
@@ -18,6 +18,5 @@ export async function countOwinSignIn(
   if (!owin?.clients.includes(clientId)) return;
   const tries = Math.max(1, Math.floor(revocation_cap / SHARES));
   const limit = { name: 'owin-sign-in', tries, seconds: owin.access_token_lifetime + SLACK };
-  const wait = await createThrottle({ db: tx, vault }, limit).count(`${tenant.id} ${clientId} ${userId}`);
-  if (wait > 0) throw tooManyTries('sign-ins of this user to this app', wait);
+  await throttle({ db: tx, vault }, limit, `${tenant.id} ${clientId} ${userId}`, 'sign-ins of this user to this app');
 }

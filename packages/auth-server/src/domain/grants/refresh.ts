@@ -1,4 +1,4 @@
-import { PREPARED } from '@grantwell/shared/prepared';
+import { PREPARED } from '@grantwell/shared/database';
 import { emit } from '../../platform/events/emit.ts';
 import { named } from '../../platform/storage/statements.ts';
 import type { Actor, Store } from '../../platform/storage/store.ts';

@@ -1,5 +1,5 @@
 import type { Actor, Store } from '../../platform/storage/store.ts';
-import { createThrottle, type Limit, networkOf, readCounts, tooManyTries } from '../../platform/storage/throttle.ts';
+import { createThrottle, type Limit, networkOf, readCounts, throttle } from '../../platform/storage/throttle.ts';
 import { HOUR, MINUTE } from '../../platform/time/clock.ts';
 import { nameKey } from '../fields/names.ts';
 import type { Tenant } from '../tenants/find.ts';
@@ -16,8 +16,7 @@ export async function countMailRequest(store: Store, tenant: Tenant, actor: Acto
   const address = `${tenant.id} ${networkOf(actor.address ?? '')}`;
   const name = `${tenant.id} ${nameKey(recipient)}`;
   const count = async (limit: Limit, key: string): Promise<void> => {
-    const wait = await createThrottle(store, limit).count(key);
-    if (wait > 0) throw tooManyTries('requests for mail', wait);
+    await throttle(store, limit, key, 'requests for mail');
   };
   await count(BY_ADDRESS, address);
   const flooded = (await readCounts(store, [[BY_RECIPIENT, name]])).some((sent) => sent.count >= BY_RECIPIENT.tries);

@@ -1,5 +1,6 @@
 import type { Actor } from '../../platform/storage/store.ts';
 import type { Tenant } from '../tenants/find.ts';
+import type { Transact } from '../tenants/unit-of-work.ts';
 import type { User } from '../users/find.ts';
 
 /** Who asks for something, on a page or through the JSON API. */
@@ -11,6 +12,7 @@ export interface Requester {
 /** A user who asks for a change to their own account. */
 export interface Owner extends Requester {
   user: User;
+  change: Transact;
 }
 
 export const actingAs = ({ actor }: Requester, userId: string): Actor => ({ ...actor, name: `user:${userId}` });

@@ -1,5 +1,4 @@
-import type { Queryable } from '@grantwell/shared/database';
-import { PREPARED } from '@grantwell/shared/prepared';
+import { PREPARED, type Queryable } from '@grantwell/shared/database';
 import { decodeProtectedHeader, errors, jwtVerify } from 'jose';
 import { fromEpochSeconds, now } from '../../platform/time/clock.ts';
 import type { KeySet } from '../keys/key-set.ts';

@@ -1,6 +1,5 @@
-import type { Queryable, Transaction } from '@grantwell/shared/database';
+import { PREPARED, type Queryable, type QueryOptions, type Transaction } from '@grantwell/shared/database';
 import { Refusal } from '@grantwell/shared/errors';
-import { PREPARED, type QueryOptions } from '@grantwell/shared/prepared';
 import { nameKey, skeletonOf } from '../fields/names.ts';
 import { FIELDS, type UserFields } from './fields.ts';
 

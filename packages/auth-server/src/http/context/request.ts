@@ -1,11 +1,13 @@
 import { callerAddress } from '@grantwell/shared/http/requests';
+import type Router from '@koa/router';
 import type { Context, DefaultState, ParameterizedContext } from 'koa';
 import type { Client } from '../../domain/clients/find.ts';
 import type { Device } from '../../domain/grants/grants.ts';
 import type { Owner, Requester } from '../../domain/self-service/requester.ts';
 import type { Tenant } from '../../domain/tenants/find.ts';
+import { transact } from '../../domain/tenants/unit-of-work.ts';
 import type { User } from '../../domain/users/find.ts';
-import type { Actor } from '../../platform/storage/store.ts';
+import type { Actor, Store } from '../../platform/storage/store.ts';
 
 export interface TenantState extends DefaultState {
   tenant: Tenant;
@@ -19,6 +21,7 @@ export interface TenantState extends DefaultState {
 
 /** A request whose tenant is known. Its `path` is relative to the tenant's issuer. */
 export type TenantContext = ParameterizedContext<TenantState>;
+export type TenantRouter = Router<TenantState>;
 
 /** The provider and the JSON routes run on our context, past `resolveTenant`, but their types do not know it. */
 export const inTenant = (ctx: Context): TenantContext => ctx as TenantContext;
@@ -38,8 +41,7 @@ export function seeOther(ctx: TenantContext, path: string): void {
 
 export const requesterOf = (ctx: TenantContext): Requester => ({ tenant: ctx.state.tenant, actor: actorOf(ctx) });
 
-export const ownerOf = (ctx: TenantContext, user: User): Owner => ({
-  tenant: ctx.state.tenant,
-  actor: actorOf(ctx, `user:${user.id}`),
-  user,
-});
+export function ownerOf(store: Store, ctx: TenantContext, user: User): Owner {
+  const [{ tenant }, actor] = [ctx.state, actorOf(ctx, `user:${user.id}`)];
+  return { tenant, actor, user, change: (work) => transact(store, tenant, actor, work) };
+}

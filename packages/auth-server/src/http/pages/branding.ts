@@ -1,8 +1,7 @@
 import { createHash } from 'node:crypto';
-import type Router from '@koa/router';
 import type { Context } from 'koa';
 import { decodeLogo } from '../../domain/tenants/branding.ts';
-import type { TenantState } from '../context/request.ts';
+import type { TenantRouter } from '../context/request.ts';
 import { stylesheetFor } from './colours.ts';
 import { COLOUR_PATH, LOGO_PATH } from './layout.ts';
 
@@ -16,7 +15,7 @@ function send(ctx: Context, type: string, content: string | Buffer): void {
 }
 
 /** A tenant's colour and logo, as files of its own: the pages allow no inline style and no outside asset. */
-export function addBrandingRoutes(router: Router<TenantState>): void {
+export function addBrandingRoutes(router: TenantRouter): void {
   router.get(COLOUR_PATH, (ctx, next) => {
     const { colour } = ctx.state.tenant.settings;
     return colour ? send(ctx, 'css', stylesheetFor(colour)) : next();

@@ -1,9 +1,8 @@
 import { Refusal } from '@grantwell/shared/errors';
 import { html } from '@grantwell/shared/http/html';
 import { refusalFor } from '@grantwell/shared/http/requests';
-import type Router from '@koa/router';
 import type { Vault } from '../../platform/storage/vault.ts';
-import type { TenantContext, TenantState } from '../context/request.ts';
+import type { TenantContext, TenantRouter } from '../context/request.ts';
 import { readOwnForm } from './forms.ts';
 import { alert, type Page, sendPage } from './layout.ts';
 
@@ -23,7 +22,7 @@ function inWords({ fields, message }: Refusal): string {
 
 /** A page that posts to itself. If the form is refused, the page comes again with the reason and what was typed. */
 export function addFormPage<Loaded>(
-  router: Router<TenantState>,
+  router: TenantRouter,
   vault: Vault,
   path: string,
   { load, show, submit }: FormPage<Loaded>,

@@ -1,4 +1,4 @@
-import { PREPARED } from '@grantwell/shared/prepared';
+import { PREPARED } from '@grantwell/shared/database';
 import type { TenantTransaction } from '../storage/store.ts';
 import { now } from '../time/clock.ts';
 import { countSignIn } from './sign-ins.ts';

@@ -1,5 +1,4 @@
-import type { Queryable } from '@grantwell/shared/database';
-import { PREPARED } from '@grantwell/shared/prepared';
+import { PREPARED, type Queryable } from '@grantwell/shared/database';
 import { after, DAY, epochSeconds, fromEpochSeconds, HOUR, now } from '../time/clock.ts';
 
 export const PERIODS = {

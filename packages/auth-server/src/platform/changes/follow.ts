@@ -1,6 +1,5 @@
-import { type Queryable, queryOne } from '@grantwell/shared/database';
+import { PREPARED, type Queryable, queryOne } from '@grantwell/shared/database';
 import { Unavailable } from '@grantwell/shared/errors';
-import { PREPARED } from '@grantwell/shared/prepared';
 import { now } from '../time/clock.ts';
 import type { Cached } from './log.ts';
 

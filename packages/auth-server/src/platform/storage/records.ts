@@ -1,5 +1,4 @@
-import type { Queryable } from '@grantwell/shared/database';
-import { PREPARED } from '@grantwell/shared/prepared';
+import { PREPARED, type Queryable } from '@grantwell/shared/database';
 import { after, now } from '../time/clock.ts';
 import type { Vault } from './vault.ts';
 

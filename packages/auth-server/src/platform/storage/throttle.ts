@@ -1,7 +1,6 @@
 import { isIPv6 } from 'node:net';
-import type { Queryable } from '@grantwell/shared/database';
+import { PREPARED, type Queryable } from '@grantwell/shared/database';
 import { Refusal } from '@grantwell/shared/errors';
-import { PREPARED } from '@grantwell/shared/prepared';
 import { RateLimiterPostgres } from 'rate-limiter-flexible';
 import { now } from '../time/clock.ts';
 import type { Vault } from './vault.ts';
@@ -86,4 +85,10 @@ export function createThrottle({ db, vault }: Counts, limit: Limit): Throttle {
       return consumedPoints > limit.tries ? Math.max(1, Math.ceil(msBeforeNext / 1000)) : 0;
     },
   };
+}
+
+/** Counts a try, and refuses it if it is past the limit. `what` completes "Too many". */
+export async function throttle(counts: Counts, limit: Limit, key: string, what: string): Promise<void> {
+  const wait = await createThrottle(counts, limit).count(key);
+  if (wait > 0) throw tooManyTries(what, wait);
 }

@@ -1,5 +1,4 @@
 import { html } from '@grantwell/shared/http/html';
-import type Router from '@koa/router';
 import type { Interaction, InteractionResults } from 'oidc-provider';
 import type { Catalog } from '../../domain/catalog.ts';
 import { type Client, clientName } from '../../domain/clients/find.ts';
@@ -7,9 +6,8 @@ import { isSelfRegistered } from '../../domain/clients/third-party.ts';
 import { accessIn } from '../../domain/grants/access.ts';
 import { describeDestination } from '../../domain/grants/consent-wording.ts';
 import { giveConsent } from '../../domain/grants/consents.ts';
-import { transact } from '../../domain/tenants/unit-of-work.ts';
 import { cookieJar } from '../../http/context/cookies.ts';
-import { actorOf, seeOther, type TenantContext, type TenantState } from '../../http/context/request.ts';
+import { ownerOf, seeOther, type TenantContext, type TenantRouter } from '../../http/context/request.ts';
 import { readOwnForm } from '../../http/pages/forms.ts';
 import { sendPage } from '../../http/pages/layout.ts';
 import type { Store } from '../../platform/storage/store.ts';
@@ -49,7 +47,7 @@ function sendConsentPage(store: Store, ctx: TenantContext, { interaction, client
 
 /** The steps between `/authorize` and the app: signing in, then consent. */
 export function addInteractionRoutes(
-  router: Router<TenantState>,
+  router: TenantRouter,
   { store, catalog, providers }: { store: Store; catalog: Catalog; providers: Providers },
 ): void {
   /** Runs `handle` only for a live request of this browser's, with someone signed in. */
@@ -89,7 +87,7 @@ export function addInteractionRoutes(
       if (form.get('decision') !== 'allow') {
         return resume(ctx, step, { error: 'access_denied', error_description: 'the user did not allow it' });
       }
-      await transact(store, ctx.state.tenant, actorOf(ctx, `user:${user.id}`), (unit) =>
+      await ownerOf(store, ctx, user).change((unit) =>
         giveConsent(unit, user.id, client.id, accessIn(interaction.params)),
       );
       return resume(ctx, step, { consent: {} });

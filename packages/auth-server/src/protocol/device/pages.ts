@@ -1,10 +1,9 @@
 import { Refusal } from '@grantwell/shared/errors';
 import { html } from '@grantwell/shared/http/html';
 import { refusalFor } from '@grantwell/shared/http/requests';
-import type Router from '@koa/router';
 import type { Catalog } from '../../domain/catalog.ts';
 import { spellUserCode } from '../../domain/grants/device-requests.ts';
-import { seeOther, type TenantContext, type TenantState } from '../../http/context/request.ts';
+import { seeOther, type TenantContext, type TenantRouter } from '../../http/context/request.ts';
 import { readOwnForm } from '../../http/pages/forms.ts';
 import { alert, sendPage } from '../../http/pages/layout.ts';
 import type { Store } from '../../platform/storage/store.ts';
@@ -25,7 +24,7 @@ function askAgain(ctx: TenantContext, typed: string, error: unknown): void {
 const typedIn = (form: URLSearchParams): string => (form.get('user_code') ?? '').slice(0, 40);
 
 /** RFC 8628 §3.3. The user signs in first, so that nobody can try codes without an account. */
-export function addDevicePages(router: Router<TenantState>, store: Store, catalog: Catalog): void {
+export function addDevicePages(router: TenantRouter, store: Store, catalog: Catalog): void {
   router.get(DEVICE_PAGE, async (ctx) => {
     const session = await requireSession(store, ctx);
     if (!session) return;

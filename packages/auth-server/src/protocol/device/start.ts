@@ -6,7 +6,7 @@ import { type Asked, grantableAccess } from '../../domain/grants/access.ts';
 import { createRequest, LIFETIME, POLL_INTERVAL } from '../../domain/grants/device-requests.ts';
 import type { TenantContext } from '../../http/context/request.ts';
 import type { Store } from '../../platform/storage/store.ts';
-import { createThrottle, networkOf, tooManyTries } from '../../platform/storage/throttle.ts';
+import { networkOf, throttle } from '../../platform/storage/throttle.ts';
 import { MINUTE } from '../../platform/time/clock.ts';
 
 export const DEVICE_PAGE = '/device';
@@ -25,8 +25,7 @@ export async function startDeviceFlow(store: Store, ctx: TenantContext, client: 
   }
   const access = grantableAccess(tenant, client, asked, 'user');
   const address = callerAddress(ctx);
-  const wait = await createThrottle(store, STARTS).count(`${tenant.id} ${networkOf(address)}`);
-  if (wait > 0) throw tooManyTries('device codes for this address', wait);
+  await throttle(store, STARTS, `${tenant.id} ${networkOf(address)}`, 'device codes for this address');
   const { deviceCode, userCode } = await createRequest(store, { tenant, client, address }, access);
   return {
     device_code: deviceCode,

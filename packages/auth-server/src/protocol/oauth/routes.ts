@@ -1,13 +1,12 @@
 import { Refusal } from '@grantwell/shared/errors';
 import { readForm } from '@grantwell/shared/http/body';
-import type Router from '@koa/router';
 import { errors, type KoaContextWithOIDC } from 'oidc-provider';
 import type { Catalog } from '../../domain/catalog.ts';
 import { isSelfRegistered } from '../../domain/clients/third-party.ts';
 import { DEFAULT_TENANT } from '../../domain/tenants/settings.ts';
 import { cookieJar } from '../../http/context/cookies.ts';
 import { DEVICE_PATH, DISCOVERY_PATHS, FEED_PATH } from '../../http/context/paths.ts';
-import { actorOf, seeOther, type TenantContext, type TenantState } from '../../http/context/request.ts';
+import { actorOf, seeOther, type TenantContext, type TenantRouter } from '../../http/context/request.ts';
 import { isFromOwnSite } from '../../http/pages/forms.ts';
 import { authenticateClient, dispatch, replayForm } from '../../platform/oidc-provider/internals.ts';
 import type { Store } from '../../platform/storage/store.ts';
@@ -43,7 +42,7 @@ async function repeatAsGet(ctx: TenantContext): Promise<void> {
 
 /** Every protocol endpoint. The provider answers only those that are handed to it here. */
 export function addProtocolRoutes(
-  router: Router<TenantState>,
+  router: TenantRouter,
   { store, catalog, providers, feed }: { store: Store; catalog: Catalog; providers: Providers; feed: Feed },
 ): void {
   const fromClient = clientRequests(store, catalog);

@@ -4,7 +4,7 @@ import { spendInitialAccessToken } from '../../domain/clients/initial-access-tok
 import type { UnitOfWork } from '../../domain/tenants/unit-of-work.ts';
 import type { TenantContext } from '../../http/context/request.ts';
 import type { Store } from '../../platform/storage/store.ts';
-import { createThrottle, type Limit, networkOf, tooManyTries } from '../../platform/storage/throttle.ts';
+import { type Limit, networkOf, throttle } from '../../platform/storage/throttle.ts';
 import { sameBytes, type Vault } from '../../platform/storage/vault.ts';
 import { HOUR } from '../../platform/time/clock.ts';
 import { bearerToken, challenge } from '../callers/bearer.ts';
@@ -14,13 +14,12 @@ const BY_TENANT = { name: 'register-tenant', tries: 1000, seconds: HOUR };
 const BY_CLIENT = { name: 'register-change', tries: 50, seconds: HOUR };
 
 /** Counted in the transaction, so that a request that is refused uses up nothing. */
-async function throttle({ tx, vault, tenant }: UnitOfWork, limit: Limit, key: string, what: string): Promise<void> {
-  const wait = await createThrottle({ db: tx, vault }, limit).count(`${tenant.id} ${key}`);
-  if (wait > 0) throw tooManyTries(what, wait);
+async function countIn({ tx, vault, tenant }: UnitOfWork, limit: Limit, key: string, what: string): Promise<void> {
+  await throttle({ db: tx, vault }, limit, `${tenant.id} ${key}`, what);
 }
 
 export const throttleChanges = (unit: UnitOfWork, id: string): Promise<void> =>
-  throttle(unit, BY_CLIENT, id, 'changes to this client');
+  countIn(unit, BY_CLIENT, id, 'changes to this client');
 
 /** Comes before the body is read. */
 export function requireRegistration(ctx: TenantContext): void {
@@ -37,13 +36,13 @@ export async function admitRegistration<Added>(
 ): Promise<Added> {
   const token = bearerToken(ctx);
   if (!token) {
-    await throttle(unit, BY_ADDRESS, networkOf(unit.actor.address ?? ''), 'registrations from this address');
+    await countIn(unit, BY_ADDRESS, networkOf(unit.actor.address ?? ''), 'registrations from this address');
   } else if (!(await spendInitialAccessToken(unit, token))) {
     throw challenge(ctx, 401, 'the initial access token is unknown, used up or expired', 'invalid_token');
   }
   const added = await add();
   // Last, because every other registration waits for this count until the transaction ends.
-  if (!token) await throttle(unit, BY_TENANT, '', 'registrations');
+  if (!token) await countIn(unit, BY_TENANT, '', 'registrations');
   return added;
 }
 

@@ -1,13 +1,12 @@
 import { refuseField } from '@grantwell/shared/errors';
 import { readJson } from '@grantwell/shared/http/body';
-import type Router from '@koa/router';
 import { needsSecret, type WithSecret } from '../../domain/clients/add.ts';
 import { deleteClient } from '../../domain/clients/edit.ts';
 import { isClientSecret } from '../../domain/clients/secrets.ts';
 import { changeOwnClient, registerClient } from '../../domain/clients/self-registered.ts';
 import { transact } from '../../domain/tenants/unit-of-work.ts';
 import { REGISTER_PATH } from '../../http/context/paths.ts';
-import { actorOf, type TenantContext, type TenantState } from '../../http/context/request.ts';
+import { actorOf, type TenantContext, type TenantRouter } from '../../http/context/request.ts';
 import type { Store } from '../../platform/storage/store.ts';
 import { randomSecret } from '../../platform/storage/vault.ts';
 import { after, DAY, epochSeconds } from '../../platform/time/clock.ts';
@@ -65,7 +64,7 @@ async function replace(store: Store, ctx: TenantContext, id: string): Promise<vo
 }
 
 /** Closing registration leaves those who have registered able to manage their clients. */
-export function addRegistrationRoutes(router: Router<TenantState>, store: Store): void {
+export function addRegistrationRoutes(router: TenantRouter, store: Store): void {
   const refuse = (error: unknown): Promise<never> => Promise.reject(asRegistrationError(error));
   const ofClient = `${REGISTER_PATH}/:id`;
   router.post(REGISTER_PATH, (ctx) => register(store, ctx).catch(refuse));

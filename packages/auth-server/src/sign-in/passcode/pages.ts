@@ -1,6 +1,5 @@
 import { Refusal, refuseField } from '@grantwell/shared/errors';
 import { type Content, html } from '@grantwell/shared/http/html';
-import type Router from '@koa/router';
 import type { Catalog } from '../../domain/catalog.ts';
 import {
   MAILED_MINUTES,
@@ -10,7 +9,7 @@ import {
 } from '../../domain/credentials/passcodes.ts';
 import { countMailRequest } from '../../domain/self-service/mail-limits.ts';
 import { transact } from '../../domain/tenants/unit-of-work.ts';
-import { actorOf, seeOther, type TenantContext, type TenantState } from '../../http/context/request.ts';
+import { actorOf, seeOther, type TenantContext, type TenantRouter } from '../../http/context/request.ts';
 import { field, submit } from '../../http/pages/fields.ts';
 import { addFormPage } from '../../http/pages/form-page.ts';
 import { browserId, ownForm } from '../../http/pages/forms.ts';
@@ -37,7 +36,7 @@ function load(ctx: TenantContext): string {
 export const passcodeOption = (_store: Store, ctx: TenantContext, target: string): Content =>
   takesPasscodes(ctx.state.tenant) && button(ctx, leadingTo(ASK_PATH, target), 'Sign in with a passcode');
 
-export function addPasscodeSignIn(router: Router<TenantState>, store: Store, catalog: Catalog): void {
+export function addPasscodeSignIn(router: TenantRouter, store: Store, catalog: Catalog): void {
   addFormPage(router, store.vault, ASK_PATH, {
     load(ctx) {
       const target = load(ctx);

@@ -5,9 +5,8 @@ import { addOwnPasskey } from '../../domain/credentials/own-passkeys.ts';
 import { listPasskeys } from '../../domain/credentials/passkeys.ts';
 import { secondFactorDue } from '../../domain/credentials/second-factor-due.ts';
 import { DEFAULT_TENANT } from '../../domain/tenants/settings.ts';
-import { transact } from '../../domain/tenants/unit-of-work.ts';
 import { isDirectoryUser } from '../../domain/users/directory-links.ts';
-import { actorOf, type TenantContext } from '../../http/context/request.ts';
+import { ownerOf, type TenantContext } from '../../http/context/request.ts';
 import type { Store } from '../../platform/storage/store.ts';
 import type { BrowserSession } from '../sessions/sessions.ts';
 import { CHALLENGE_LIFETIME, makeChallenge, openChallenge } from './challenges.ts';
@@ -77,7 +76,7 @@ export async function registerPasskey(
     .catch((error: unknown) => noteRequest(ctx, { detail: messageOf(error).slice(0, 200) }));
   const made = verified?.registrationInfo?.credential;
   if (!made || !credentialId.safeParse(made.id).success) throw notAdded();
-  await transact(store, tenant, actorOf(ctx, `user:${session.user.id}`), async (unit) => {
+  await ownerOf(store, ctx, session.user).change(async (unit) => {
     // The challenge may be from before the user had a second factor.
     if (await secondFactorDue(unit.tx, tenant, session)) throw notAdded();
     if (!(await challenge.spend(unit))) throw notAdded();

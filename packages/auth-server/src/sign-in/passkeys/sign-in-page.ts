@@ -1,10 +1,9 @@
 import { Refusal } from '@grantwell/shared/errors';
 import { fileAsset, serveAssets } from '@grantwell/shared/http/assets';
 import { type Content, type Html, html } from '@grantwell/shared/http/html';
-import type Router from '@koa/router';
 import type { Catalog } from '../../domain/catalog.ts';
 import { takesPasskeys } from '../../domain/credentials/passkeys.ts';
-import type { TenantContext, TenantState } from '../../http/context/request.ts';
+import type { TenantContext, TenantRouter } from '../../http/context/request.ts';
 import { addFormPage } from '../../http/pages/form-page.ts';
 import { readOwnForm } from '../../http/pages/forms.ts';
 import { href } from '../../http/pages/layout.ts';
@@ -34,7 +33,7 @@ export function passkeyOption(store: Store, ctx: TenantContext, target: string):
 }
 
 /** The button is on the sign-in page. This page is where it posts, and is seen only to try again. */
-export function addPasskeySignIn(router: Router<TenantState>, store: Store, catalog: Catalog): void {
+export function addPasskeySignIn(router: TenantRouter, store: Store, catalog: Catalog): void {
   router.get(SCRIPT_PATH, serveAssets({ [SCRIPT_PATH]: fileAsset(new URL('./browser.js', import.meta.url)) }));
   router.post(OPTIONS, async (ctx) => {
     requirePasskeys(ctx.state.tenant);

@@ -1,12 +1,11 @@
 import { Refusal } from '@grantwell/shared/errors';
 import { html } from '@grantwell/shared/http/html';
-import type Router from '@koa/router';
 import type { Catalog } from '../../domain/catalog.ts';
 import { type Due, secondFactorDue } from '../../domain/credentials/second-factor-due.ts';
 import { beginSetup, confirmSetup, findSetup, type Setup } from '../../domain/credentials/second-factor-setup.ts';
 import { withSecondFactor } from '../../domain/tenants/second-factor-policy.ts';
 import { transact, type UnitOfWork } from '../../domain/tenants/unit-of-work.ts';
-import { actorOf, seeOther, type TenantContext, type TenantState } from '../../http/context/request.ts';
+import { actorOf, seeOther, type TenantContext, type TenantRouter } from '../../http/context/request.ts';
 import { field, submit } from '../../http/pages/fields.ts';
 import { addFormPage } from '../../http/pages/form-page.ts';
 import { ownForm } from '../../http/pages/forms.ts';
@@ -75,7 +74,7 @@ async function setUpAndSignIn(store: Store, ctx: TenantContext, { pending, targe
   else seeOther(ctx, signInPath(target));
 }
 
-export function addSecondStep(router: Router<TenantState>, store: Store, catalog: Catalog): void {
+export function addSecondStep(router: TenantRouter, store: Store, catalog: Catalog): void {
   addFormPage(router, store.vault, SECOND_STEP_PATH, {
     load: (ctx) => loadStep(store, ctx),
     async show(ctx, step) {

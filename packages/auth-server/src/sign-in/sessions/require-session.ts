@@ -29,5 +29,5 @@ export async function requireSession(
 /** The browser's user. Otherwise it is sent to sign in, and from there back to this page. */
 export async function requireOwner(store: Store, ctx: TenantContext, { fresh = false, back = ctx.url } = {}) {
   const session = await requireSession(store, ctx, { fresh, back });
-  return session && { ...ownerOf(ctx, session.user), deviceId: session.id };
+  return session && { ...ownerOf(store, ctx, session.user), deviceId: session.id };
 }

@@ -1,11 +1,11 @@
 import { randomUUID } from 'node:crypto';
-import { PREPARED } from '@grantwell/shared/prepared';
+import { PREPARED } from '@grantwell/shared/database';
 import { endSession } from '../../domain/revocation/end-grants.ts';
 import { lacksSecondFactor } from '../../domain/tenants/second-factor-policy.ts';
 import { transact, type UnitOfWork } from '../../domain/tenants/unit-of-work.ts';
 import { USER, type User } from '../../domain/users/find.ts';
 import { readCookie, writeCookie } from '../../http/context/cookies.ts';
-import { actorOf, deviceOf, type TenantContext } from '../../http/context/request.ts';
+import { actorOf, deviceOf, ownerOf, type TenantContext } from '../../http/context/request.ts';
 import { emit } from '../../platform/events/emit.ts';
 import { assignments, insertInto } from '../../platform/storage/statements.ts';
 import type { Store } from '../../platform/storage/store.ts';
@@ -79,7 +79,7 @@ export async function startSession(
   const { tenant } = ctx.state;
   const { address, userAgent } = deviceOf(ctx);
   const secret = randomSecret();
-  const started = await transact(store, tenant, actorOf(ctx, `user:${user.id}`), async (unit) => {
+  const started = await ownerOf(store, ctx, user).change(async (unit) => {
     if (!(await spendAuthentication(unit, authentication))) return false;
     const row = {
       id: (await reuseId(unit, ctx, user.id)) ?? randomUUID(),

@@ -1,10 +1,9 @@
 import { html } from '@grantwell/shared/http/html';
 import { parseInput } from '@grantwell/shared/parse';
-import type Router from '@koa/router';
 import type { Catalog } from '../../domain/catalog.ts';
 import { clientName } from '../../domain/clients/find.ts';
 import { keepsPasswords } from '../../domain/self-service/switches.ts';
-import { requesterOf, seeOther, type TenantState } from '../../http/context/request.ts';
+import { requesterOf, seeOther, type TenantRouter } from '../../http/context/request.ts';
 import { field, submit } from '../../http/pages/fields.ts';
 import { addFormPage } from '../../http/pages/form-page.ts';
 import { browserId, ownForm } from '../../http/pages/forms.ts';
@@ -23,7 +22,7 @@ import { finishSignIn } from '../sessions/finish.ts';
 import { appBehind, leadingTo, returnTo, signInPath } from '../sessions/return-to.ts';
 import { confirmSignUp, findSignUp, needsPassword, requestSignUp, requireSignUp, signUpInput } from './sign-up.ts';
 
-export function addSignUpPages(router: Router<TenantState>, store: Store, catalog: Catalog): void {
+export function addSignUpPages(router: TenantRouter, store: Store, catalog: Catalog): void {
   addFormPage(router, store.vault, '/signup', {
     load(ctx) {
       requireSignUp(store, ctx.state.tenant);

@@ -1,14 +1,13 @@
 import { Unavailable } from '@grantwell/shared/errors';
 import { type Content, html } from '@grantwell/shared/http/html';
 import { noteRequest } from '@grantwell/shared/http/requests';
-import type Router from '@koa/router';
 import type { Catalog } from '../../domain/catalog.ts';
 import { accountFor, linkUpstream } from '../../domain/credentials/edit-upstream-links.ts';
 import { type Identity, offeredUpstreams, requireUpstream } from '../../domain/credentials/upstream-links.ts';
 import { transact } from '../../domain/tenants/unit-of-work.ts';
 import { nameOf, type Upstream } from '../../domain/tenants/upstream-settings.ts';
 import type { User } from '../../domain/users/find.ts';
-import { actorOf, seeOther, type TenantContext, type TenantState } from '../../http/context/request.ts';
+import { actorOf, ownerOf, seeOther, type TenantContext, type TenantRouter } from '../../http/context/request.ts';
 import { ownForm, readOwnForm } from '../../http/pages/forms.ts';
 import type { Store } from '../../platform/storage/store.ts';
 import { attemptOf, guess } from '../attempts/guesses.ts';
@@ -78,14 +77,12 @@ async function link(store: Store, ctx: TenantContext, upstream: Upstream, reques
   if ('cause' in heard) throw deadEnd(upstream, heard.cause);
   const user = (await currentSession(store, ctx))?.user;
   if (!user || user.id !== request.linkTo) throw deadEnd(upstream, 'ended');
-  await transact(store, ctx.state.tenant, actorOf(ctx, `user:${user.id}`), (unit) =>
-    linkUpstream(unit, user, upstream, heard),
-  );
+  await ownerOf(store, ctx, user).change((unit) => linkUpstream(unit, user, upstream, heard));
   seeOther(ctx, request.target === '/account' ? '/account?done=upstream-linked' : request.target);
 }
 
 /** The way to a provider, and the way back from it. */
-export function addUpstreamSignIn(router: Router<TenantState>, store: Store, catalog: Catalog): void {
+export function addUpstreamSignIn(router: TenantRouter, store: Store, catalog: Catalog): void {
   router.post('/upstream/:id', async (ctx) => {
     await readOwnForm(store.vault, ctx);
     const upstream = requireUpstream(offeredUpstreams(ctx.state.tenant), ctx.params.id);

@@ -4,34 +4,31 @@ import { type Administration, beginAdministration, isAdministrator } from '../..
 import type { Catalog } from '../../domain/catalog.ts';
 import { secondFactorDue } from '../../domain/credentials/second-factor-due.ts';
 import { ADMIN_ROLE, scopesOf } from '../../domain/fields/schemas.ts';
-import type { Tenant } from '../../domain/tenants/find.ts';
+import type { Owner } from '../../domain/self-service/requester.ts';
 import { type BuiltIn, builtInAudience, builtInScope } from '../../domain/tenants/scopes.ts';
 import { type AccessClaims, isForUser } from '../../domain/tokens/access-token.ts';
-import { findUser, type User } from '../../domain/users/find.ts';
-import { actorOf, inTenant } from '../../http/context/request.ts';
-import type { Actor, Store } from '../../platform/storage/store.ts';
+import { findUser } from '../../domain/users/find.ts';
+import { actorOf, inTenant, ownerOf } from '../../http/context/request.ts';
+import type { Store } from '../../platform/storage/store.ts';
 import { bearerClaims, challenge } from '../../protocol/callers/bearer.ts';
 
-/** Whom a token for one of the server's own APIs speaks for. */
-export interface Caller {
-  tenant: Tenant;
+/** The user whom a token for the account API speaks for. */
+export interface UserCaller extends Owner {
   claims: AccessClaims;
-  /** Absent when a client acts for itself. */
-  user: User | undefined;
-  actor: Actor;
 }
 
-export type JsonRoute = Route<BuiltIn, Caller | Administration>;
+export type JsonRoute = Route<BuiltIn, UserCaller | Administration>;
 
-/** Declares a route under `/api/v1/account`. Its access is `account`, or `anyone`. */
-export const accountRoute = routeDeclarer<'account', Caller & { user: User }>();
+/** Declares routes under `/api/v1/account`, for a user who is signed in. */
+export const accountRoutes = (tag: string) =>
+  routeDeclarer<'account', UserCaller, 'tag' | 'access'>({ tag, access: 'account' });
 
 export const describeAccess = (api: BuiltIn) => ({
   text: `Needs a first-party client's token with the scope ${builtInScope(api)}${api === 'admin' ? ` and the role ${ADMIN_ROLE}` : ''}.`,
   scopes: [builtInScope(api)],
 });
 
-export function admitWith(store: Store, catalog: Catalog): Admit<BuiltIn, Caller | Administration> {
+export function admitWith(store: Store, catalog: Catalog): Admit<BuiltIn, UserCaller | Administration> {
   return (api) => async (context) => {
     const ctx = inTenant(context);
     const { tenant } = ctx.state;
@@ -49,9 +46,11 @@ export function admitWith(store: Store, catalog: Catalog): Admit<BuiltIn, Caller
     if (isForUser(claims) && (!user || user.disabled)) {
       throw challenge(ctx, 401, 'the access token is refused (revoked)', 'invalid_token');
     }
-    if (api === 'account' && !user) throw challenge(ctx, 403, "the access token is not a user's", 'insufficient_scope');
     const actor = actorOf(ctx, user ? `user:${user.id}` : `client:${claims.client_id}`);
-    if (api === 'account') return { tenant, claims, user, actor };
+    if (api === 'account') {
+      if (!user) throw challenge(ctx, 403, "the access token is not a user's", 'insufficient_scope');
+      return { ...ownerOf(store, ctx, user), claims };
+    }
     const roles = (user ?? settings).roles.filter((role) => claims.roles.includes(role));
     if (!isAdministrator(roles)) {
       throw challenge(ctx, 403, `the access token lacks the role ${ADMIN_ROLE}`, 'insufficient_scope');

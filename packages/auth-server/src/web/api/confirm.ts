@@ -1,8 +1,7 @@
 import { Refusal, refuseField } from '@grantwell/shared/errors';
 import { z } from 'zod';
 import { secondFactorDue } from '../../domain/credentials/second-factor-due.ts';
-import { transact, type UnitOfWork } from '../../domain/tenants/unit-of-work.ts';
-import type { User } from '../../domain/users/find.ts';
+import type { UnitOfWork } from '../../domain/tenants/unit-of-work.ts';
 import type { Store } from '../../platform/storage/store.ts';
 import { fromEpochSeconds } from '../../platform/time/clock.ts';
 import { challengeHeader } from '../../protocol/callers/bearer.ts';
@@ -10,7 +9,7 @@ import { type Authentication, spendAuthentication } from '../../sign-in/attempts
 import { checkPassword } from '../../sign-in/password/check.ts';
 import { checkSecondFactor } from '../../sign-in/second-factor/check.ts';
 import { FRESH_FOR, isFresh } from '../../sign-in/sessions/require-session.ts';
-import type { Caller } from './access.ts';
+import type { UserCaller } from './access.ts';
 
 /** To spread into the body of a sensitive change. */
 export const confirmation = {
@@ -24,7 +23,6 @@ export const confirmation = {
 };
 
 type Confirmation = z.output<z.ZodObject<typeof confirmation>>;
-type UserCaller = Caller & { user: User };
 
 export const CONFIRMATION_REFUSALS = {
   401: 'The token is refused, or the sign-in is not recent and current_password was not sent or is not enough.',
@@ -33,7 +31,7 @@ export const CONFIRMATION_REFUSALS = {
 };
 
 /** RFC 9470 §3. A bound token was admitted, so it came in the DPoP scheme. */
-function signInAgain({ claims }: Caller, message: string): Refusal {
+function signInAgain({ claims }: UserCaller, message: string): Refusal {
   const code = 'insufficient_user_authentication';
   const headers = challengeHeader(Boolean(claims.cnf), { error: code, max_age: String(FRESH_FOR) });
   return new Refusal(401, message, { code, headers });
@@ -73,7 +71,7 @@ export async function confirmedEdit<Result>(
   work: (unit: UnitOfWork) => Promise<Result>,
 ): Promise<Result> {
   const authentication = await check(store, caller, given);
-  return transact(store, caller.tenant, caller.actor, async (unit) => {
+  return caller.change(async (unit) => {
     if (authentication.spend && !(await spendAuthentication(unit, authentication))) throw wrongOtp();
     return work(unit);
   });

@@ -1,11 +1,10 @@
 import { html } from '@grantwell/shared/http/html';
-import type Router from '@koa/router';
 import type { WithSecret } from '../../domain/clients/add.ts';
 import { deleteClient } from '../../domain/clients/edit.ts';
 import { type Client, clientName, lockClient } from '../../domain/clients/find.ts';
 import { changeOwnClient } from '../../domain/clients/self-registered.ts';
 import { usesSecret } from '../../domain/clients/settings.ts';
-import { seeOther, type TenantContext, type TenantState } from '../../http/context/request.ts';
+import { seeOther, type TenantContext, type TenantRouter } from '../../http/context/request.ts';
 import { row, section, submit } from '../../http/pages/fields.ts';
 import { addFormPage } from '../../http/pages/form-page.ts';
 import { ownForm } from '../../http/pages/forms.ts';
@@ -56,7 +55,7 @@ export function appPage({ vault }: Store, ctx: TenantContext, app: WithSecret, s
   };
 }
 
-export function addAppPages(router: Router<TenantState>, store: Store): void {
+export function addAppPages(router: TenantRouter, store: Store): void {
   const { vault } = store;
   addFormPage(router, vault, '/developer/apps/:id', {
     load: (ctx, { id }) => requireOwnApp(store, ctx, id),

@@ -1,8 +1,7 @@
 import { Refusal } from '@grantwell/shared/errors';
 import { type Html, html } from '@grantwell/shared/http/html';
-import type Router from '@koa/router';
 import { type Client, clientName, listOwnedClients } from '../../domain/clients/find.ts';
-import type { TenantContext, TenantState } from '../../http/context/request.ts';
+import type { TenantContext, TenantRouter } from '../../http/context/request.ts';
 import { row, section, submit } from '../../http/pages/fields.ts';
 import { addFormPage } from '../../http/pages/form-page.ts';
 import { ownForm } from '../../http/pages/forms.ts';
@@ -25,7 +24,7 @@ const appRow = (ctx: TenantContext, client: Client): Html =>
     action(ctx, appPath(client), 'Open', clientName(client)),
   );
 
-export function addHomePages(router: Router<TenantState>, store: Store): void {
+export function addHomePages(router: TenantRouter, store: Store): void {
   router.get('/developer', async (ctx) => {
     const developer = await requireDeveloper(store, ctx);
     if (!developer) return;

@@ -1,7 +1,7 @@
 import { Refusal } from '@grantwell/shared/errors';
 import { type Client, findClient } from '../../domain/clients/find.ts';
 import type { Tenant } from '../../domain/tenants/find.ts';
-import { type Transact, transact } from '../../domain/tenants/unit-of-work.ts';
+import type { Transact } from '../../domain/tenants/unit-of-work.ts';
 import type { TenantContext } from '../../http/context/request.ts';
 import type { Store } from '../../platform/storage/store.ts';
 import { requireOwner } from '../../sign-in/sessions/require-session.ts';
@@ -23,7 +23,7 @@ export async function requireDeveloper(
 ): Promise<Developer | undefined> {
   if (!hasPortal(ctx.state.tenant)) throw new Refusal(404, 'The developer portal is off.');
   const owner = await requireOwner(store, ctx, { fresh });
-  return owner && { userId: owner.user.id, change: (work) => transact(store, owner.tenant, owner.actor, work) };
+  return owner && { userId: owner.user.id, change: owner.change };
 }
 
 /** Someone else's app looks like one that does not exist. */

@@ -1,14 +1,13 @@
 import type { Content } from '@grantwell/shared/http/html';
-import type Router from '@koa/router';
 import type { Catalog } from '../../domain/catalog.ts';
-import type { TenantContext, TenantState } from '../../http/context/request.ts';
+import type { TenantContext, TenantRouter } from '../../http/context/request.ts';
 import type { Store } from '../../platform/storage/store.ts';
 import type { BrowserSession } from '../../sign-in/sessions/sessions.ts';
 import type { JsonRoute } from '../api/access.ts';
 
 /** Pages and JSON routes for someone who is signed in. It checks for itself whether the tenant has it on. */
 export interface Feature {
-  addPages(router: Router<TenantState>, store: Store, catalog: Catalog): void;
+  addPages(router: TenantRouter, store: Store, catalog: Catalog): void;
   apiRoutes?(store: Store, catalog: Catalog): JsonRoute[];
   /** Its part of `/account`. */
   accountSection?(store: Store, ctx: TenantContext, session: BrowserSession): Content | Promise<Content>;

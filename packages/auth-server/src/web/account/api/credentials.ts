@@ -5,11 +5,11 @@ import { deleteAccount } from '../../../domain/self-service/leave.ts';
 import { deadLink, linkToken, ownAddress } from '../../../domain/self-service/mailing.ts';
 import { changePassword } from '../../../domain/self-service/password.ts';
 import type { Store } from '../../../platform/storage/store.ts';
-import { accountRoute, type JsonRoute } from '../../api/access.ts';
+import { accountRoutes, type JsonRoute } from '../../api/access.ts';
 import { CONFIRMATION_REFUSALS, confirmation, confirmCaller } from '../../api/confirm.ts';
 import { callersDevice } from './devices.ts';
 
-const own = { access: 'account', tag: 'Your account' } as const;
+const route = accountRoutes('Your account');
 
 const refusals = {
   ...CONFIRMATION_REFUSALS,
@@ -19,8 +19,7 @@ const refusals = {
 
 /** The changes that decide who can get into an account, and its end. */
 export const credentialRoutes = (store: Store): JsonRoute[] => [
-  accountRoute('POST', '/api/v1/account/password', {
-    ...own,
+  route('POST', '/api/v1/account/password', {
     refusals,
     summary: 'Change your password',
     description: 'The app that asks stays signed in. Every other device is signed out.',
@@ -32,8 +31,7 @@ export const credentialRoutes = (store: Store): JsonRoute[] => [
       await changePassword(store, caller, body.password, await callersDevice(store, caller));
     },
   }),
-  accountRoute('POST', '/api/v1/account/email', {
-    ...own,
+  route('POST', '/api/v1/account/email', {
     status: 202,
     refusals,
     summary: 'Change your email address',
@@ -44,16 +42,14 @@ export const credentialRoutes = (store: Store): JsonRoute[] => [
       await requestEmail(store, caller, body.email);
     },
   }),
-  accountRoute('POST', '/api/v1/account/email/verify', {
-    ...own,
+  route('POST', '/api/v1/account/email/verify', {
     status: 202,
     summary: 'Verify your email address',
     description: 'Mails a link to the address that the account has now.',
     refusals: { 409: 'There is no address, or it is verified.', 429: 'Too many requests for mail.' },
     handle: ({ caller }) => requestVerification(store, caller),
   }),
-  accountRoute('POST', '/api/v1/account/email/confirm', {
-    ...own,
+  route('POST', '/api/v1/account/email/confirm', {
     summary: 'Confirm an email address',
     description: 'Finishes a change or a verification, as the page that the mail links to does.',
     body: z.strictObject({ token: linkToken }),
@@ -64,8 +60,7 @@ export const credentialRoutes = (store: Store): JsonRoute[] => [
       await confirmEmail(store, caller, pending);
     },
   }),
-  accountRoute('POST', '/api/v1/account/delete', {
-    ...own,
+  route('POST', '/api/v1/account/delete', {
     refusals,
     summary: 'Delete your account',
     description: 'With all that belongs to it. This cannot be undone.',

@@ -8,23 +8,21 @@ import {
   listDevices,
   signedInDevice,
 } from '../../../domain/grants/devices.ts';
-import { transact } from '../../../domain/tenants/unit-of-work.ts';
 import { revokeUser } from '../../../domain/users/edit.ts';
 import type { Store } from '../../../platform/storage/store.ts';
-import { accountRoute, type Caller, type JsonRoute } from '../../api/access.ts';
+import { accountRoutes, type JsonRoute, type UserCaller } from '../../api/access.ts';
 
 const device = signedInDevice.extend({
   current: z.boolean().describe('Whether the token of this request is its own.'),
 });
 
-const own = { access: 'account', tag: 'Your devices and apps' } as const;
+const route = accountRoutes('Your devices and apps');
 
-export const callersDevice = ({ db }: Store, { tenant, claims }: Caller): Promise<string | undefined> =>
+export const callersDevice = ({ db }: Store, { tenant, claims }: UserCaller): Promise<string | undefined> =>
   findGrantOfToken(db, tenant.id, claims.sub, claims.rev);
 
 export const deviceRoutes = (store: Store): JsonRoute[] => [
-  accountRoute('GET', '/api/v1/account/devices', {
-    ...own,
+  route('GET', '/api/v1/account/devices', {
     summary: 'List your devices',
     description: 'Browsers and apps that are signed in, the latest first.',
     query: pageQuery(z.string()),
@@ -37,22 +35,19 @@ export const deviceRoutes = (store: Store): JsonRoute[] => [
       return { ...page, items };
     },
   }),
-  accountRoute('DELETE', '/api/v1/account/devices/:id', {
-    ...own,
+  route('DELETE', '/api/v1/account/devices/:id', {
     summary: 'Sign one device out',
     params: z.object({ id: z.string() }),
     refusals: { 404: 'You have no such device.' },
-    handle: ({ caller: { tenant, actor, user }, params }) =>
-      transact(store, tenant, actor, (unit) => endDevice(unit, user.id, params.id)),
+    handle: ({ caller: { change, user }, params }) => change((unit) => endDevice(unit, user.id, params.id)),
   }),
-  accountRoute('DELETE', '/api/v1/account/devices', {
-    ...own,
+  route('DELETE', '/api/v1/account/devices', {
     summary: 'Sign all devices out',
     query: z.strictObject({ keep: z.enum(['current']).optional().describe('Keeps the app that asks signed in.') }),
     async handle({ caller, query }) {
-      const { tenant, actor, user } = caller;
+      const { change, user } = caller;
       const kept = query.keep && (await callersDevice(store, caller));
-      await transact(store, tenant, actor, async (unit) => {
+      await change(async (unit) => {
         await (kept ? endOtherDevices(unit, user.id, kept) : revokeUser(unit, user.id));
       });
     },

@@ -1,3 +1,4 @@
+import { routeDeclarer } from '@grantwell/shared/json-api/route';
 import type { Context } from 'koa';
 import { z } from 'zod';
 import { deadLink, linkToken } from '../../../domain/self-service/mailing.ts';
@@ -5,10 +6,10 @@ import { findReset, requestReset, resetInput, resetPassword } from '../../../dom
 import { inTenant, requesterOf } from '../../../http/context/request.ts';
 import type { Store } from '../../../platform/storage/store.ts';
 import { confirmSignUp, findSignUp, requestSignUp, signUpInput } from '../../../sign-in/sign-up/sign-up.ts';
-import { accountRoute, type JsonRoute } from '../../api/access.ts';
+import type { JsonRoute, UserCaller } from '../../api/access.ts';
 import { profile, profileOf } from './profile.ts';
 
-const tag = 'Signing up and resetting';
+const route = routeDeclarer<never, UserCaller, 'tag' | 'access'>({ tag: 'Signing up and resetting', access: 'anyone' });
 const OFF = 'The tenant has this off, or the server sends no mail.';
 const TOO_MANY = 'Too many requests for mail. Try again after Retry-After.';
 
@@ -16,9 +17,7 @@ const requester = (ctx: Context) => requesterOf(inTenant(ctx));
 
 /** For those who cannot sign in yet. An app may leave the second step of each to the page that the mail links to. */
 export const outsiderRoutes = (store: Store): JsonRoute[] => [
-  accountRoute('POST', '/api/v1/account/sign-up', {
-    access: 'anyone',
-    tag,
+  route('POST', '/api/v1/account/sign-up', {
     status: 202,
     summary: 'Sign up',
     description: 'Mails a link that creates the account. The answer is the same if the address is taken.',
@@ -26,9 +25,7 @@ export const outsiderRoutes = (store: Store): JsonRoute[] => [
     refusals: { 403: OFF, 429: TOO_MANY },
     handle: ({ ctx, body }) => requestSignUp(store, requester(ctx), body),
   }),
-  accountRoute('POST', '/api/v1/account/sign-up/confirm', {
-    access: 'anyone',
-    tag,
+  route('POST', '/api/v1/account/sign-up/confirm', {
     status: 201,
     summary: 'Confirm a sign-up',
     description: 'Creates the account. It needs the password that was chosen at sign-up, if one was.',
@@ -45,9 +42,7 @@ export const outsiderRoutes = (store: Store): JsonRoute[] => [
       return profileOf(await confirmSignUp(store, requester(ctx), pending, { password }));
     },
   }),
-  accountRoute('POST', '/api/v1/account/password-reset', {
-    access: 'anyone',
-    tag,
+  route('POST', '/api/v1/account/password-reset', {
     status: 202,
     summary: 'Ask for a password reset',
     description: 'Mails a link. The answer is the same if there is no such account.',
@@ -55,9 +50,7 @@ export const outsiderRoutes = (store: Store): JsonRoute[] => [
     refusals: { 403: OFF, 429: TOO_MANY },
     handle: ({ ctx, body }) => requestReset(store, requester(ctx), body.email),
   }),
-  accountRoute('POST', '/api/v1/account/password-reset/confirm', {
-    access: 'anyone',
-    tag,
+  route('POST', '/api/v1/account/password-reset/confirm', {
     summary: 'Reset a password',
     description: 'Signs the user out everywhere, and signs nobody in.',
     body: z.strictObject({ token: linkToken, password: z.string() }),

@@ -2,9 +2,10 @@ import { z } from 'zod';
 import { removeOwnPasskey } from '../../../domain/credentials/own-passkeys.ts';
 import { listPasskeys } from '../../../domain/credentials/passkeys.ts';
 import type { Store } from '../../../platform/storage/store.ts';
-import { accountRoute, type JsonRoute } from '../../api/access.ts';
+import { accountRoutes, type JsonRoute } from '../../api/access.ts';
 import { CONFIRMATION_REFUSALS, confirmation, confirmedEdit } from '../../api/confirm.ts';
 
+const route = accountRoutes('Your passkeys');
 const PATH = '/api/v1/account/passkeys';
 
 const passkey = z.object({
@@ -15,11 +16,9 @@ const passkey = z.object({
 });
 
 export const passkeyRoutes = (store: Store): JsonRoute[] => [
-  accountRoute('GET', PATH, {
-    tag: 'Your passkeys',
+  route('GET', PATH, {
     summary: 'List your passkeys',
     description: "A passkey is made on the issuer's own page, /account/passkeys/new.",
-    access: 'account',
     response: z.object({ items: z.array(passkey) }),
     handle: async ({ caller: { tenant, user } }) => ({
       items: (await listPasskeys(store.db, tenant.id, user.id)).map(({ id, name, createdAt, usedAt }) => ({
@@ -30,10 +29,8 @@ export const passkeyRoutes = (store: Store): JsonRoute[] => [
       })),
     }),
   }),
-  accountRoute('POST', `${PATH}/:id/delete`, {
-    tag: 'Your passkeys',
+  route('POST', `${PATH}/:id/delete`, {
     summary: 'Remove a passkey',
-    access: 'account',
     params: z.object({ id: z.string() }),
     body: z.strictObject(confirmation),
     refusals: {

@@ -1,12 +1,11 @@
 import { z } from 'zod';
 import { changesTo } from '../../../domain/fields/changes.ts';
-import { transact } from '../../../domain/tenants/unit-of-work.ts';
 import { updateUser } from '../../../domain/users/edit.ts';
 import { describeUser, partOfFields } from '../../../domain/users/fields.ts';
 import { lockUser, type User } from '../../../domain/users/find.ts';
 import { changeSettings, readSettings, replaceSettings, SETTINGS_LIMIT } from '../../../domain/users/settings.ts';
 import type { Store } from '../../../platform/storage/store.ts';
-import { accountRoute, type JsonRoute } from '../../api/access.ts';
+import { accountRoutes, type JsonRoute } from '../../api/access.ts';
 
 export const profile = z.object({ id: z.string(), ...partOfFields('output', 'shown'), has_password: z.boolean() });
 
@@ -16,49 +15,45 @@ export const profileOf = (user: User): z.output<typeof profile> => ({
 });
 
 const settings = z.record(z.string(), z.unknown(), 'The body must be a JSON object.');
-const own = { access: 'account', tag: 'Your account' } as const;
+const route = accountRoutes('Your account');
 const SETTINGS = '/api/v1/account/settings';
-const ownSettings = { ...own, response: settings };
+const ownSettings = { response: settings };
 
 export const profileRoutes = (store: Store): JsonRoute[] => [
-  accountRoute('GET', '/api/v1/account/profile', {
-    ...own,
+  route('GET', '/api/v1/account/profile', {
     summary: 'Read your profile',
     response: profile,
     handle: ({ caller }) => profileOf(caller.user),
   }),
-  accountRoute('PATCH', '/api/v1/account/profile', {
-    ...own,
+  route('PATCH', '/api/v1/account/profile', {
     summary: 'Change your profile',
     body: z.strictObject(changesTo(partOfFields('input', 'label'))),
     response: profile,
-    handle: ({ caller: { tenant, actor, user }, body }) =>
-      transact(store, tenant, actor, async (unit) => {
+    handle: ({ caller: { change, user }, body }) =>
+      change(async (unit) => {
         await updateUser(unit, user.id, body);
-        return profileOf(await lockUser(unit.tx, tenant.id, user.id));
+        return profileOf(await lockUser(unit.tx, unit.tenant.id, user.id));
       }),
   }),
-  accountRoute('GET', SETTINGS, {
+  route('GET', SETTINGS, {
     ...ownSettings,
     summary: 'Read your settings',
     description: 'A JSON object for your apps to use as they like. It starts empty.',
     handle: ({ caller }) => readSettings(store.db, caller.tenant.id, caller.user.id),
   }),
-  accountRoute('PUT', SETTINGS, {
+  route('PUT', SETTINGS, {
     ...ownSettings,
     summary: 'Replace your settings',
     body: settings,
     refusals: { 413: SETTINGS_LIMIT },
-    handle: ({ caller: { tenant, actor, user }, body }) =>
-      transact(store, tenant, actor, (unit) => replaceSettings(unit, user.id, body)),
+    handle: ({ caller: { change, user }, body }) => change((unit) => replaceSettings(unit, user.id, body)),
   }),
-  accountRoute('PATCH', SETTINGS, {
+  route('PATCH', SETTINGS, {
     ...ownSettings,
     summary: 'Change some of your settings',
     description: 'Sets the top-level keys that are sent, and removes those sent as null.',
     body: settings,
     refusals: { 413: SETTINGS_LIMIT },
-    handle: ({ caller: { tenant, actor, user }, body }) =>
-      transact(store, tenant, actor, (unit) => changeSettings(unit, user.id, body)),
+    handle: ({ caller: { change, user }, body }) => change((unit) => changeSettings(unit, user.id, body)),
   }),
 ];

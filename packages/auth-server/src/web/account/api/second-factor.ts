@@ -3,22 +3,20 @@ import { removeFactor } from '../../../domain/credentials/remove-second-factor.t
 import { beginSetup, confirmSetup, SETUP_LIFETIME } from '../../../domain/credentials/second-factor-setup.ts';
 import { findFactor, renewRecoveryCodes } from '../../../domain/credentials/second-factors.ts';
 import { needsSecondFactor } from '../../../domain/tenants/second-factor-policy.ts';
-import { transact } from '../../../domain/tenants/unit-of-work.ts';
 import type { Store } from '../../../platform/storage/store.ts';
 import { randomSecret } from '../../../platform/storage/vault.ts';
-import { accountRoute, type JsonRoute } from '../../api/access.ts';
+import { accountRoutes, type JsonRoute } from '../../api/access.ts';
 import { confirmation, confirmedEdit, CONFIRMATION_REFUSALS as refusals } from '../../api/confirm.ts';
 
 const PATH = '/api/v1/account/second-factor';
-const common = { access: 'account', tag: 'Second factor' } as const;
+const route = accountRoutes('Second factor');
 
 const confirmationBody = z.strictObject(confirmation);
 const recoveryCodes = z.object({ recovery_codes: z.array(z.string()).describe('Shown this once. Each works once.') });
 const NONE = 'No authenticator app is set up.';
 
 export const secondFactorRoutes = (store: Store): JsonRoute[] => [
-  accountRoute('GET', PATH, {
-    ...common,
+  route('GET', PATH, {
     summary: 'See whether an authenticator app is set up',
     response: z.object({ enabled: z.boolean(), required: z.boolean(), recovery_codes_left: z.int() }),
     async handle({ caller: { tenant, user } }) {
@@ -27,8 +25,7 @@ export const secondFactorRoutes = (store: Store): JsonRoute[] => [
       return { enabled: factor !== undefined, required, recovery_codes_left: factor?.recoveryCodesLeft ?? 0 };
     },
   }),
-  accountRoute('POST', `${PATH}/setup`, {
-    ...common,
+  route('POST', `${PATH}/setup`, {
     summary: 'Begin to set up or replace an authenticator app',
     description: 'Show uri as a QR code. Nothing changes until the setup is confirmed.',
     body: confirmationBody,
@@ -42,19 +39,17 @@ export const secondFactorRoutes = (store: Store): JsonRoute[] => [
       return { setup_token: owner.key, secret: setup.seed, uri: setup.uri, expires_in: SETUP_LIFETIME };
     },
   }),
-  accountRoute('POST', `${PATH}/confirm`, {
-    ...common,
+  route('POST', `${PATH}/confirm`, {
     summary: 'Confirm a setup with a code from the new app',
     body: z.strictObject({ setup_token: z.string(), otp: z.string() }),
     response: recoveryCodes,
     refusals: { 409: 'Another app was set up meanwhile.', 410: 'The setup has expired or was confirmed.' },
-    handle: ({ caller: { tenant, actor, user }, body }) =>
-      transact(store, tenant, actor, async (unit) => ({
+    handle: ({ caller: { change, user }, body }) =>
+      change(async (unit) => ({
         recovery_codes: await confirmSetup(unit, { user, key: body.setup_token }, body.otp),
       })),
   }),
-  accountRoute('POST', `${PATH}/recovery-codes`, {
-    ...common,
+  route('POST', `${PATH}/recovery-codes`, {
     summary: 'Replace the recovery codes',
     body: confirmationBody,
     response: recoveryCodes,
@@ -63,8 +58,7 @@ export const secondFactorRoutes = (store: Store): JsonRoute[] => [
       recovery_codes: await confirmedEdit(store, caller, body, (unit) => renewRecoveryCodes(unit, caller.user)),
     }),
   }),
-  accountRoute('POST', `${PATH}/delete`, {
-    ...common,
+  route('POST', `${PATH}/delete`, {
     summary: 'Remove the authenticator app',
     body: confirmationBody,
     refusals: { ...refusals, 404: NONE, 409: 'The user must have a second factor.' },

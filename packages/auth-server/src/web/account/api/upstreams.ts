@@ -3,11 +3,11 @@ import { unlinkUpstream } from '../../../domain/credentials/edit-upstream-links.
 import { listLinks, requireUpstream } from '../../../domain/credentials/upstream-links.ts';
 import { nameOf } from '../../../domain/tenants/upstream-settings.ts';
 import type { Store } from '../../../platform/storage/store.ts';
-import { accountRoute, type JsonRoute } from '../../api/access.ts';
+import { accountRoutes, type JsonRoute } from '../../api/access.ts';
 import { CONFIRMATION_REFUSALS, confirmation, confirmedEdit } from '../../api/confirm.ts';
 
 const PATH = '/api/v1/account/upstreams';
-const own = { tag: 'Linked accounts', access: 'account' } as const;
+const route = accountRoutes('Linked accounts');
 
 const link = z.object({
   id: z.string().describe("The provider's id in the tenant."),
@@ -17,8 +17,7 @@ const link = z.object({
 });
 
 export const upstreamRoutes = (store: Store): JsonRoute[] => [
-  accountRoute('GET', PATH, {
-    ...own,
+  route('GET', PATH, {
     summary: 'List the upstream providers that the user has linked',
     description: "A link is made on the issuer's own page, /account/upstreams/ID/link.",
     response: z.object({ items: z.array(link) }),
@@ -31,8 +30,7 @@ export const upstreamRoutes = (store: Store): JsonRoute[] => [
       })),
     }),
   }),
-  accountRoute('POST', `${PATH}/:id/delete`, {
-    ...own,
+  route('POST', `${PATH}/:id/delete`, {
     summary: 'Unlink an upstream provider',
     params: z.object({ id: z.string() }),
     body: z.strictObject(confirmation),

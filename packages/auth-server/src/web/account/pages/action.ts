@@ -1,15 +1,14 @@
 import { Refusal } from '@grantwell/shared/errors';
-import type Router from '@koa/router';
 import type { Owner } from '../../../domain/self-service/requester.ts';
-import { transact, type UnitOfWork } from '../../../domain/tenants/unit-of-work.ts';
-import { seeOther, type TenantState } from '../../../http/context/request.ts';
+import type { UnitOfWork } from '../../../domain/tenants/unit-of-work.ts';
+import { seeOther, type TenantRouter } from '../../../http/context/request.ts';
 import { readOwnForm } from '../../../http/pages/forms.ts';
 import type { Store } from '../../../platform/storage/store.ts';
 import { requireOwner } from '../../../sign-in/sessions/require-session.ts';
 
 /** A button on `/account` that ends something. `act` returns the path to go to next. */
 export function addAccountAction(
-  router: Router<TenantState>,
+  router: TenantRouter,
   store: Store,
   path: string,
   act: (unit: UnitOfWork, owner: Owner & { deviceId: string }, form: URLSearchParams) => Promise<string>,
@@ -19,7 +18,7 @@ export function addAccountAction(
     const owner = await requireOwner(store, ctx, { back: '/account' });
     if (!owner) return;
     try {
-      seeOther(ctx, await transact(store, owner.tenant, owner.actor, (unit) => act(unit, owner, form)));
+      seeOther(ctx, await owner.change((unit) => act(unit, owner, form)));
     } catch (error) {
       // A second click, or a page that was left open.
       if (!(error instanceof Refusal && error.status === 404)) throw error;

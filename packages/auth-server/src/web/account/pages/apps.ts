@@ -1,8 +1,7 @@
 import { type Html, html } from '@grantwell/shared/http/html';
-import type Router from '@koa/router';
 import { listApprovedApps } from '../../../domain/grants/apps.ts';
 import { withdrawConsent } from '../../../domain/grants/consents.ts';
-import type { TenantContext, TenantState } from '../../../http/context/request.ts';
+import type { TenantContext, TenantRouter } from '../../../http/context/request.ts';
 import { hidden, row, section } from '../../../http/pages/fields.ts';
 import { ownForm } from '../../../http/pages/forms.ts';
 import type { Store } from '../../../platform/storage/store.ts';
@@ -37,7 +36,7 @@ export async function appsSection({ db, vault }: Store, ctx: TenantContext, { us
   ]);
 }
 
-export function addAppActions(router: Router<TenantState>, store: Store): void {
+export function addAppActions(router: TenantRouter, store: Store): void {
   addAccountAction(router, store, '/account/apps/remove', async (unit, { user }, form) => {
     await withdrawConsent(unit, user.id, form.get('client_id') ?? '');
     return '/account?done=app-removed';

@@ -1,8 +1,7 @@
 import { type Html, html } from '@grantwell/shared/http/html';
-import type Router from '@koa/router';
 import { endDevice, endOtherDevices, listDevices, type SignedInDevice } from '../../../domain/grants/devices.ts';
 import { revokeUser } from '../../../domain/users/edit.ts';
-import type { TenantContext, TenantState } from '../../../http/context/request.ts';
+import type { TenantContext, TenantRouter } from '../../../http/context/request.ts';
 import { hidden, row, section, timeOf } from '../../../http/pages/fields.ts';
 import { ownForm } from '../../../http/pages/forms.ts';
 import type { Store } from '../../../platform/storage/store.ts';
@@ -40,7 +39,7 @@ export async function devicesSection(store: Store, ctx: TenantContext, session: 
   ]);
 }
 
-export function addDeviceActions(router: Router<TenantState>, store: Store): void {
+export function addDeviceActions(router: TenantRouter, store: Store): void {
   addAccountAction(router, store, '/account/devices/end', async (unit, { user, deviceId }, form) => {
     await endDevice(unit, user.id, form.get('device') ?? '');
     return form.get('device') === deviceId ? '/logout/success' : '/account?done=device-ended';

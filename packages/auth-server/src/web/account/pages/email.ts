@@ -1,7 +1,6 @@
 import { Refusal } from '@grantwell/shared/errors';
 import { html } from '@grantwell/shared/http/html';
 import { parseInput } from '@grantwell/shared/parse';
-import type Router from '@koa/router';
 import { z } from 'zod';
 import {
   confirmEmail,
@@ -11,7 +10,7 @@ import {
   whyEmailIsFixed,
 } from '../../../domain/self-service/email.ts';
 import { ownAddress } from '../../../domain/self-service/mailing.ts';
-import { seeOther, type TenantState } from '../../../http/context/request.ts';
+import { seeOther, type TenantRouter } from '../../../http/context/request.ts';
 import { field, submit } from '../../../http/pages/fields.ts';
 import { addFormPage } from '../../../http/pages/form-page.ts';
 import { ownForm, readOwnForm } from '../../../http/pages/forms.ts';
@@ -20,7 +19,7 @@ import type { Store } from '../../../platform/storage/store.ts';
 import { requireOwner } from '../../../sign-in/sessions/require-session.ts';
 import { signInPath } from '../../../sign-in/sessions/return-to.ts';
 
-export function addEmailPages(router: Router<TenantState>, store: Store): void {
+export function addEmailPages(router: TenantRouter, store: Store): void {
   addFormPage(router, store.vault, '/account/email', {
     async load(ctx) {
       const owner = await requireOwner(store, ctx, { fresh: true });

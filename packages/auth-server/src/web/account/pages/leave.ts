@@ -1,9 +1,8 @@
 import { Refusal } from '@grantwell/shared/errors';
 import { type Html, html } from '@grantwell/shared/http/html';
-import type Router from '@koa/router';
 import { deleteAccount } from '../../../domain/self-service/leave.ts';
 import { writeCookie } from '../../../http/context/cookies.ts';
-import type { TenantContext, TenantState } from '../../../http/context/request.ts';
+import type { TenantContext, TenantRouter } from '../../../http/context/request.ts';
 import { hidden, row, section, submit } from '../../../http/pages/fields.ts';
 import { addFormPage } from '../../../http/pages/form-page.ts';
 import { ownForm } from '../../../http/pages/forms.ts';
@@ -18,7 +17,7 @@ export const leavingSection = (ctx: TenantContext): Html =>
     row('Delete your account', 'This cannot be undone.', button(ctx, '/account/delete', 'Delete account', 'danger')),
   );
 
-export function addLeavingPage(router: Router<TenantState>, store: Store): void {
+export function addLeavingPage(router: TenantRouter, store: Store): void {
   addFormPage(router, store.vault, '/account/delete', {
     load: (ctx) => requireOwner(store, ctx, { fresh: true }),
     show: (ctx, { user }) => ({

@@ -1,13 +1,12 @@
 import { html } from '@grantwell/shared/http/html';
-import type Router from '@koa/router';
-import { seeOther, type TenantState } from '../../../http/context/request.ts';
+import { seeOther, type TenantRouter } from '../../../http/context/request.ts';
 import { href, notice, sendPage } from '../../../http/pages/layout.ts';
 import type { Store } from '../../../platform/storage/store.ts';
 import { requireSession } from '../../../sign-in/sessions/require-session.ts';
 import type { Feature } from '../../parts/feature.ts';
 
 /** `/account`: one section from each feature. */
-export function addAccountPage(router: Router<TenantState>, store: Store, features: Feature[]): void {
+export function addAccountPage(router: TenantRouter, store: Store, features: Feature[]): void {
   const notices = new Map(features.flatMap((feature) => Object.entries(feature.notices ?? {})));
   router.get('/', (ctx) => seeOther(ctx, '/account'));
   router.get('/account', async (ctx) => {

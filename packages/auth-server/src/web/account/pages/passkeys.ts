@@ -1,14 +1,12 @@
 import { type Content, html } from '@grantwell/shared/http/html';
 import { parseInput } from '@grantwell/shared/parse';
-import type Router from '@koa/router';
 import { z } from 'zod';
 import { renamePasskey } from '../../../domain/credentials/edit-passkeys.ts';
 import { removeOwnPasskey } from '../../../domain/credentials/own-passkeys.ts';
 import { listPasskeys, type Passkey, requirePasskey, takesPasskeys } from '../../../domain/credentials/passkeys.ts';
 import { label } from '../../../domain/fields/schemas.ts';
-import { transact } from '../../../domain/tenants/unit-of-work.ts';
 import { isDirectoryUser } from '../../../domain/users/directory-links.ts';
-import { actorOf, seeOther, type TenantContext, type TenantState } from '../../../http/context/request.ts';
+import { ownerOf, seeOther, type TenantContext, type TenantRouter } from '../../../http/context/request.ts';
 import { field, hidden, row, section, submit, timeOf } from '../../../http/pages/fields.ts';
 import { addFormPage } from '../../../http/pages/form-page.ts';
 import { ownForm, readOwnForm } from '../../../http/pages/forms.ts';
@@ -51,7 +49,7 @@ export async function passkeySection(store: Store, ctx: TenantContext, { user }:
   ]);
 }
 
-export function addPasskeyPages(router: Router<TenantState>, store: Store): void {
+export function addPasskeyPages(router: TenantRouter, store: Store): void {
   router.post(OPTIONS, async (ctx) => {
     requirePasskeys(ctx.state.tenant);
     // Whatever can be refused is refused now, before the device keeps a passkey that we do not.
@@ -101,7 +99,7 @@ export function addPasskeyPages(router: Router<TenantState>, store: Store): void
     }),
     async submit(ctx, { user, passkey }, form) {
       const remove = form.has('remove');
-      await transact(store, ctx.state.tenant, actorOf(ctx, `user:${user.id}`), (unit) =>
+      await ownerOf(store, ctx, user).change((unit) =>
         remove ? removeOwnPasskey(unit, user, passkey.id) : renamePasskey(unit, user.id, passkey.id, nameIn(form)),
       );
       seeOther(ctx, `/account?done=passkey-${remove ? 'removed' : 'renamed'}`);

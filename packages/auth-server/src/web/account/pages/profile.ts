@@ -1,14 +1,12 @@
 import { Refusal } from '@grantwell/shared/errors';
 import { type Html, html } from '@grantwell/shared/http/html';
 import { parseInput } from '@grantwell/shared/parse';
-import type Router from '@koa/router';
 import { whyEmailIsFixed } from '../../../domain/self-service/email.ts';
 import { changePassword, whyPasswordIsFixed } from '../../../domain/self-service/password.ts';
 import { keepsPasswords } from '../../../domain/self-service/switches.ts';
-import { transact } from '../../../domain/tenants/unit-of-work.ts';
 import { updateUser } from '../../../domain/users/edit.ts';
 import { userChanges } from '../../../domain/users/fields.ts';
-import { ownerOf, seeOther, type TenantContext, type TenantState } from '../../../http/context/request.ts';
+import { ownerOf, seeOther, type TenantContext, type TenantRouter } from '../../../http/context/request.ts';
 import { field, row, section, submit } from '../../../http/pages/fields.ts';
 import { addFormPage } from '../../../http/pages/form-page.ts';
 import { ownForm } from '../../../http/pages/forms.ts';
@@ -18,7 +16,7 @@ import { requireOwner } from '../../../sign-in/sessions/require-session.ts';
 import type { BrowserSession } from '../../../sign-in/sessions/sessions.ts';
 
 export async function profileSection(store: Store, ctx: TenantContext, { user }: BrowserSession): Promise<Html> {
-  const owner = ownerOf(ctx, user);
+  const owner = ownerOf(store, ctx, user);
   const [emailFixed, passwordFixed] = [await whyEmailIsFixed(store, owner), await whyPasswordIsFixed(store, owner)];
   const unverified = user.email !== null && !user.email_verified;
   const emailActions = !emailFixed && [
@@ -34,7 +32,7 @@ export async function profileSection(store: Store, ctx: TenantContext, { user }:
   ]);
 }
 
-export function addProfilePages(router: Router<TenantState>, store: Store): void {
+export function addProfilePages(router: TenantRouter, store: Store): void {
   addFormPage(router, store.vault, '/account/profile', {
     load: (ctx) => requireOwner(store, ctx),
     show: (ctx, { user }, sent) => ({
@@ -53,9 +51,9 @@ export function addProfilePages(router: Router<TenantState>, store: Store): void
         backToAccount(ctx),
       ],
     }),
-    async submit(ctx, { tenant, actor, user }, form) {
+    async submit(ctx, { change, user }, form) {
       const changes = parseInput(userChanges, { name: form.get('name')?.trim() || null });
-      await transact(store, tenant, actor, (unit) => updateUser(unit, user.id, changes));
+      await change((unit) => updateUser(unit, user.id, changes));
       seeOther(ctx, '/account?done=profile-saved');
     },
   });

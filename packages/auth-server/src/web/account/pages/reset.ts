@@ -1,6 +1,5 @@
 import { html } from '@grantwell/shared/http/html';
 import { parseInput } from '@grantwell/shared/parse';
-import type Router from '@koa/router';
 import {
   findReset,
   requestReset,
@@ -8,7 +7,7 @@ import {
   resetInput,
   resetPassword,
 } from '../../../domain/self-service/reset.ts';
-import { requesterOf, type TenantState } from '../../../http/context/request.ts';
+import { requesterOf, type TenantRouter } from '../../../http/context/request.ts';
 import { field, submit } from '../../../http/pages/fields.ts';
 import { addFormPage } from '../../../http/pages/form-page.ts';
 import { ownForm } from '../../../http/pages/forms.ts';
@@ -25,7 +24,7 @@ import {
 import type { Store } from '../../../platform/storage/store.ts';
 import { leadingTo, returnTo, signInPath } from '../../../sign-in/sessions/return-to.ts';
 
-export function addResetPages(router: Router<TenantState>, store: Store): void {
+export function addResetPages(router: TenantRouter, store: Store): void {
   addFormPage(router, store.vault, '/forgot-password', {
     load(ctx) {
       requireReset(store, ctx.state.tenant);

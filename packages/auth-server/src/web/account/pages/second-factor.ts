@@ -1,11 +1,10 @@
 import { type Content, html } from '@grantwell/shared/http/html';
-import type Router from '@koa/router';
 import { removeFactor } from '../../../domain/credentials/remove-second-factor.ts';
 import { beginSetup, confirmSetup, findSetup } from '../../../domain/credentials/second-factor-setup.ts';
 import { findFactor, renewRecoveryCodes } from '../../../domain/credentials/second-factors.ts';
 import { maySetUp, needsSecondFactor, withSecondFactor } from '../../../domain/tenants/second-factor-policy.ts';
-import { transact, type UnitOfWork } from '../../../domain/tenants/unit-of-work.ts';
-import { actorOf, seeOther, type TenantContext, type TenantState } from '../../../http/context/request.ts';
+import type { UnitOfWork } from '../../../domain/tenants/unit-of-work.ts';
+import { ownerOf, seeOther, type TenantContext, type TenantRouter } from '../../../http/context/request.ts';
 import { row, section, submit, timeOf } from '../../../http/pages/fields.ts';
 import { addFormPage } from '../../../http/pages/form-page.ts';
 import { ownForm } from '../../../http/pages/forms.ts';
@@ -41,9 +40,9 @@ export async function secondFactorSection(
   ]);
 }
 
-export function addSecondFactorPages(router: Router<TenantState>, store: Store): void {
+export function addSecondFactorPages(router: TenantRouter, store: Store): void {
   const as = <Result>(ctx: TenantContext, { user }: BrowserSession, work: (unit: UnitOfWork) => Promise<Result>) =>
-    transact(store, ctx.state.tenant, actorOf(ctx, `user:${user.id}`), work);
+    ownerOf(store, ctx, user).change(work);
 
   addFormPage(router, store.vault, SETUP, {
     async load(ctx) {

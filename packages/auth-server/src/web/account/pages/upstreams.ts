@@ -1,11 +1,9 @@
 import { type Content, html } from '@grantwell/shared/http/html';
-import type Router from '@koa/router';
 import { unlinkUpstream } from '../../../domain/credentials/edit-upstream-links.ts';
 import { listLinks, offeredUpstreams, requireUpstream } from '../../../domain/credentials/upstream-links.ts';
-import { transact } from '../../../domain/tenants/unit-of-work.ts';
 import { nameOf, type Upstream } from '../../../domain/tenants/upstream-settings.ts';
 import { isDirectoryUser } from '../../../domain/users/directory-links.ts';
-import { actorOf, seeOther, type TenantContext, type TenantState } from '../../../http/context/request.ts';
+import { ownerOf, seeOther, type TenantContext, type TenantRouter } from '../../../http/context/request.ts';
 import { row, section, submit, timeOf } from '../../../http/pages/fields.ts';
 import { addFormPage } from '../../../http/pages/form-page.ts';
 import { ownForm } from '../../../http/pages/forms.ts';
@@ -36,7 +34,7 @@ export async function upstreamSection(store: Store, ctx: TenantContext, { user }
 }
 
 /** Both change who can get in, so both need a fresh sign-in. */
-export function addUpstreamPages(router: Router<TenantState>, store: Store): void {
+export function addUpstreamPages(router: TenantRouter, store: Store): void {
   async function load(ctx: TenantContext, among: Upstream[], id: string | undefined) {
     const upstream = requireUpstream(among, id);
     const session = await requireSession(store, ctx, { fresh: true, back: ctx.url });
@@ -69,9 +67,7 @@ export function addUpstreamPages(router: Router<TenantState>, store: Store): voi
       body: [ownForm(store.vault, ctx, ctx.path, submit(`Unlink ${nameOf(upstream)}`, 'danger')), cancel(ctx)],
     }),
     async submit(ctx, { upstream, user }) {
-      await transact(store, ctx.state.tenant, actorOf(ctx, `user:${user.id}`), (unit) =>
-        unlinkUpstream(unit, user, upstream),
-      );
+      await ownerOf(store, ctx, user).change((unit) => unlinkUpstream(unit, user, upstream));
       seeOther(ctx, '/account?done=upstream-unlinked');
     },
   });

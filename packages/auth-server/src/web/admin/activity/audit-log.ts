@@ -5,6 +5,7 @@ import type { Context } from 'koa';
 import { z } from 'zod';
 import type { Administration } from '../../../domain/administration/privilege.ts';
 import { findUser, findUserByName } from '../../../domain/users/find.ts';
+import type { TenantRouter } from '../../../http/context/request.ts';
 import { field, select } from '../../../http/pages/fields.ts';
 import { href, type Page } from '../../../http/pages/layout.ts';
 import { asCsv } from '../../../platform/audit/csv.ts';
@@ -20,9 +21,9 @@ import {
 import { emit } from '../../../platform/events/emit.ts';
 import type { Store } from '../../../platform/storage/store.ts';
 import { filtersOf } from '../console/filters.ts';
-import { beginVisit, type Visit } from '../console/pages.ts';
+import { type AddConsolePage, beginVisit, type Visit } from '../console/pages.ts';
 import { filterForm, nextPage } from '../console/parts.ts';
-import { type AdminSection, adminRoute, tenantQuery } from '../console/section.ts';
+import { type AdminRoute, adminRoutes } from '../console/section.ts';
 import { entryTable } from './entries.ts';
 
 /** If the database fails midway the connection is cut, so that a part cannot pass for the whole. */
@@ -73,40 +74,37 @@ async function auditPage(store: Store, visit: Visit, search: z.output<typeof aud
   };
 }
 
-const all = { access: 'admin', tag: 'Audit log' } as const;
+const route = adminRoutes('Audit log');
 
-export const auditLog: AdminSection = {
-  addPages(add, store, router) {
-    add('/audit', {
-      load: (visit) => filtersOf(visit, auditSearch),
-      show: (visit, search) => auditPage(store, visit, search),
-    });
-    router.get('/admin/audit/export', async (ctx) => {
-      const visit = await beginVisit(store, ctx);
-      if (!visit) return;
-      ctx.body = await download(store, visit, ctx, await withUserId(store, visit, filtersOf(visit, auditFilters)));
-    });
-  },
-  apiRoutes: (store) => [
-    adminRoute('GET', '/api/v1/admin/audit', {
-      ...all,
-      summary: 'Read the audit log',
-      description: 'The latest first. An entry has to match every filter.',
-      query: auditSearch.extend(tenantQuery.shape),
-      response: pageSchema(auditEntry),
-      handle: ({ caller, query }) => searchAuditLog(store.db, caller.tenant, query),
+export function addAuditPages(add: AddConsolePage, store: Store, router: TenantRouter): void {
+  add('/audit', {
+    load: (visit) => filtersOf(visit, auditSearch),
+    show: (visit, search) => auditPage(store, visit, search),
+  });
+  router.get('/admin/audit/export', async (ctx) => {
+    const visit = await beginVisit(store, ctx);
+    if (!visit) return;
+    ctx.body = await download(store, visit, ctx, await withUserId(store, visit, filtersOf(visit, auditFilters)));
+  });
+}
+
+export const auditRoutes = (store: Store): AdminRoute[] => [
+  route('GET', '/api/v1/admin/audit', {
+    summary: 'Read the audit log',
+    description: 'The latest first. An entry has to match every filter.',
+    query: auditSearch,
+    response: pageSchema(auditEntry),
+    handle: ({ caller, query }) => searchAuditLog(store.db, caller.tenant, query),
+  }),
+  {
+    ...route('GET', '/api/v1/admin/audit/export', {
+      summary: 'Export the audit log',
+      description: 'Every entry that matches, as text/csv.',
+      query: auditFilters,
+      response: z.instanceof(Readable),
+      handle: ({ caller, ctx, query }) => download(store, caller, ctx, query),
     }),
-    {
-      ...adminRoute('GET', '/api/v1/admin/audit/export', {
-        ...all,
-        summary: 'Export the audit log',
-        description: 'Every entry that matches, as text/csv.',
-        query: auditFilters.extend(tenantQuery.shape),
-        response: z.instanceof(Readable),
-        handle: ({ caller, ctx, query: { tenant: _tenant, ...filters } }) => download(store, caller, ctx, filters),
-      }),
-      // OpenAPI would describe it as JSON.
-      response: undefined,
-    },
-  ],
-};
+    // OpenAPI would describe it as JSON.
+    response: undefined,
+  },
+];

@@ -1,18 +1,19 @@
 import { html } from '@grantwell/shared/http/html';
 import { z } from 'zod';
-import { seeOther } from '../../../http/context/request.ts';
+import { seeOther, type TenantRouter } from '../../../http/context/request.ts';
 import { field, section } from '../../../http/pages/fields.ts';
 import { href, type Page } from '../../../http/pages/layout.ts';
 import { searchAuditLog } from '../../../platform/audit/search.ts';
 import { type Period, signInsOver } from '../../../platform/audit/sign-ins.ts';
 import type { Store } from '../../../platform/storage/store.ts';
 import { filtersOf } from '../console/filters.ts';
-import { beginVisit, type Visit } from '../console/pages.ts';
+import { type AddConsolePage, beginVisit, type Visit } from '../console/pages.ts';
 import { filterForm, link } from '../console/parts.ts';
-import { type AdminSection, adminRoute, tenantQuery } from '../console/section.ts';
+import { type AdminRoute, adminRoutes } from '../console/section.ts';
 import { count, signInChart } from './chart.ts';
 import { entryTable } from './entries.ts';
 
+const route = adminRoutes('Audit log');
 const NAMES: Record<Period, string> = { day: '24 hours', week: '7 days', month: '30 days' };
 
 const periodQuery = z.strictObject({
@@ -45,30 +46,27 @@ async function overviewPage({ db }: Store, visit: Visit, period: Period): Promis
   };
 }
 
-export const overview: AdminSection = {
-  addPages(add, store, router) {
-    add('', {
-      load: (visit) => filtersOf(visit, periodQuery).period,
-      show: (visit, period) => overviewPage(store, visit, period),
-    });
-    router.get('/admin/', async (ctx) => {
-      const visit = await beginVisit(store, ctx);
-      if (visit) seeOther(ctx, visit.path(''));
-    });
-  },
-  apiRoutes: ({ db }) => [
-    adminRoute('GET', '/api/v1/admin/sign-ins', {
-      access: 'admin',
-      tag: 'Audit log',
-      summary: 'Count sign-ins and failures',
-      query: periodQuery.extend(tenantQuery.shape),
-      response: z.object({
-        items: z.array(z.object({ start: z.iso.datetime(), succeeded: z.int(), failed: z.int() })),
-      }),
-      async handle({ caller, query }) {
-        const counts = await signInsOver(db, caller.tenant.id, query.period);
-        return { items: counts.map((one) => ({ ...one, start: one.start.toISOString() })) };
-      },
+export function addOverview(add: AddConsolePage, store: Store, router: TenantRouter): void {
+  add('', {
+    load: (visit) => filtersOf(visit, periodQuery).period,
+    show: (visit, period) => overviewPage(store, visit, period),
+  });
+  router.get('/admin/', async (ctx) => {
+    const visit = await beginVisit(store, ctx);
+    if (visit) seeOther(ctx, visit.path(''));
+  });
+}
+
+export const overviewRoutes = ({ db }: Store): AdminRoute[] => [
+  route('GET', '/api/v1/admin/sign-ins', {
+    summary: 'Count sign-ins and failures',
+    query: periodQuery,
+    response: z.object({
+      items: z.array(z.object({ start: z.iso.datetime(), succeeded: z.int(), failed: z.int() })),
     }),
-  ],
-};
+    async handle({ caller, query }) {
+      const counts = await signInsOver(db, caller.tenant.id, query.period);
+      return { items: counts.map((one) => ({ ...one, start: one.start.toISOString() })) };
+    },
+  }),
+];

@@ -17,7 +17,7 @@ import { rotateSecret, secretOverlap } from '../../../domain/clients/secrets.ts'
 import { clientSettings } from '../../../domain/clients/settings.ts';
 import { clientId } from '../../../domain/fields/schemas.ts';
 import type { Store } from '../../../platform/storage/store.ts';
-import { type AdminRoute, adminRoute, tenantQuery } from '../console/section.ts';
+import { type AdminRoute, adminRoutes } from '../console/section.ts';
 
 const PATH = '/api/v1/admin/clients';
 const TOKENS = '/api/v1/admin/initial-access-tokens';
@@ -38,23 +38,21 @@ const client = z.object({
 
 const initialAccessToken = z.object({ id: z.string(), uses_left: z.int(), expires_at: time });
 
-const common = { tag: 'Clients', access: 'admin', query: tenantQuery } as const;
-const ofOne = { ...common, params: z.object({ id: clientId }) };
+const route = adminRoutes('Clients');
+const ofOne = { params: z.object({ id: clientId }) };
 const MISSING = { 404: 'There is no such client.' };
 
 export const clientRoutes = ({ db }: Store): AdminRoute[] => [
-  adminRoute('GET', PATH, {
-    ...common,
+  route('GET', PATH, {
     summary: 'Search clients',
-    query: clientSearch.extend(tenantQuery.shape),
+    query: clientSearch,
     response: pageSchema(client),
     async handle({ caller, query }) {
       const page = await searchClients(db, caller.tenant.id, query);
       return { ...page, items: page.items.map(describeClient) };
     },
   }),
-  adminRoute('POST', PATH, {
-    ...common,
+  route('POST', PATH, {
     summary: 'Add a client',
     status: 201,
     description: 'A client that needs a secret and is given none gets one.',
@@ -67,14 +65,14 @@ export const clientRoutes = ({ db }: Store): AdminRoute[] => [
       return { ...describeClient(added.client), client_secret: added.secret };
     },
   }),
-  adminRoute('GET', `${PATH}/:id`, {
+  route('GET', `${PATH}/:id`, {
     ...ofOne,
     summary: 'Read a client',
     refusals: MISSING,
     response: client,
     handle: async ({ caller, params }) => describeClient(await requireClient(db, caller.tenant.id, params.id)),
   }),
-  adminRoute('PATCH', `${PATH}/:id`, {
+  route('PATCH', `${PATH}/:id`, {
     ...ofOne,
     summary: 'Change, disable or enable a client',
     description: 'What is left out stays as it is. Disabling ends its grants and tokens.',
@@ -88,31 +86,31 @@ export const clientRoutes = ({ db }: Store): AdminRoute[] => [
         return describeClient(await updateClient(unit, { ...body, client_id: params.id }));
       }),
   }),
-  adminRoute('DELETE', `${PATH}/:id`, {
+  route('DELETE', `${PATH}/:id`, {
     ...ofOne,
     summary: 'Delete a client',
     refusals: MISSING,
     handle: ({ caller, params }) => caller.change((unit) => deleteClient(unit, params.id)),
   }),
-  adminRoute('POST', `${PATH}/:id/approve`, {
+  route('POST', `${PATH}/:id/approve`, {
     ...ofOne,
     summary: 'Approve an app',
     description: 'Its developer can change its name and scope until then, so say which you looked at.',
     refusals: { ...MISSING, 409: 'It does not wait for approval, or is not as you saw it.' },
-    query: tenantQuery.extend({
+    query: z.strictObject({
       if_name: z.string().optional().describe('Only if this is still its client_name. Empty for none.'),
       if_scope: z.string().optional().describe('Only if this is still its scope.'),
     }),
     handle: ({ caller, params, query }) =>
       caller.change((unit) => approveClient(unit, params.id, { name: query.if_name, scope: query.if_scope })),
   }),
-  adminRoute('POST', `${PATH}/:id/reject`, {
+  route('POST', `${PATH}/:id/reject`, {
     ...ofOne,
     summary: 'Reject an app',
     refusals: { ...MISSING, 409: 'It does not wait for approval.' },
     handle: ({ caller, params }) => caller.change((unit) => rejectClient(unit, params.id)),
   }),
-  adminRoute('POST', `${PATH}/:id/rotate-secret`, {
+  route('POST', `${PATH}/:id/rotate-secret`, {
     ...ofOne,
     summary: "Replace a client's secret",
     refusals: { ...MISSING, 409: 'It does not use a secret.' },
@@ -122,23 +120,20 @@ export const clientRoutes = ({ db }: Store): AdminRoute[] => [
       client_secret: await caller.change((unit) => rotateSecret(unit, params.id, body.overlap)),
     }),
   }),
-  adminRoute('POST', TOKENS, {
-    ...common,
+  route('POST', TOKENS, {
     status: 201,
     summary: 'Make an initial access token for /register',
     body: initialAccessTerms,
     response: initialAccessToken.extend({ initial_access_token: shownOnce }),
     handle: ({ caller, body }) => caller.change((unit) => createInitialAccessToken(unit, body)),
   }),
-  adminRoute('GET', TOKENS, {
-    ...common,
+  route('GET', TOKENS, {
     summary: 'List the initial access tokens that still work',
-    query: initialAccessSearch.extend(tenantQuery.shape),
+    query: initialAccessSearch,
     response: pageSchema(initialAccessToken),
     handle: ({ caller, query }) => listInitialAccessTokens(db, caller.tenant.id, query),
   }),
-  adminRoute('DELETE', `${TOKENS}/:id`, {
-    ...common,
+  route('DELETE', `${TOKENS}/:id`, {
     summary: 'Withdraw an initial access token',
     description: 'The clients that it registered stay.',
     params: z.object({ id: z.string() }),

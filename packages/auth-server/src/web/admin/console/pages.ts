@@ -1,9 +1,8 @@
 import { Refusal } from '@grantwell/shared/errors';
 import { html } from '@grantwell/shared/http/html';
-import type Router from '@koa/router';
 import { type Administration, beginAdministration } from '../../../domain/administration/privilege.ts';
 import { secondFactorDue } from '../../../domain/credentials/second-factor-due.ts';
-import { actorOf, seeOther, type TenantContext, type TenantState } from '../../../http/context/request.ts';
+import { actorOf, seeOther, type TenantContext, type TenantRouter } from '../../../http/context/request.ts';
 import { addFormPage } from '../../../http/pages/form-page.ts';
 import { href, notice, type Page, sendPage } from '../../../http/pages/layout.ts';
 import type { Store } from '../../../platform/storage/store.ts';
@@ -70,7 +69,7 @@ function framed({ ctx, path, tenant, governsAll }: Visit, page: Page, done?: str
 }
 
 /** The one way to add a page to the console, so that none can be left open. */
-export function consolePages(router: Router<TenantState>, store: Store): AddConsolePage {
+export function consolePages(router: TenantRouter, store: Store): AddConsolePage {
   const notices = new Map<string, string>();
   return (path, { load, show, actions = {} }) => {
     const nameOf = (action: string): string => `${path.replace(/\W+/g, '-')}-${action}`.slice(1);

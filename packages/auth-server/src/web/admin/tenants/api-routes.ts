@@ -5,7 +5,7 @@ import { type Api, apiSettings } from '../../../domain/tenants/api-settings.ts';
 import { addApi, apiChanges, changeApi, requireApi } from '../../../domain/tenants/apis.ts';
 import type { Tenant } from '../../../domain/tenants/find.ts';
 import { inTenant } from '../../../http/context/request.ts';
-import { type AdminRoute, adminRoute, tenantQuery } from '../console/section.ts';
+import { type AdminRoute, adminRoutes } from '../console/section.ts';
 
 const PATH = '/api/v1/admin/apis';
 
@@ -14,21 +14,17 @@ const api = z.object({ id: z.string(), ...apiSettings.shape });
 export const matchingApis = ({ apis }: Tenant, q = ''): Api[] =>
   apis.filter(({ id, name, scopes }) => [id, name, ...scopes].join(' ').toLowerCase().includes(q.trim().toLowerCase()));
 
-const common = { access: 'admin', tag: 'APIs', query: tenantQuery } as const;
+const route = adminRoutes('APIs');
 const one = {
-  ...common,
-
   refusals: { 404: 'There is no such API.' },
   params: z.object({ id: z.string().describe("The API's id, percent-encoded.") }),
 };
 
 export const apiRoutes = (): AdminRoute[] => [
-  adminRoute('GET', PATH, {
-    ...common,
+  route('GET', PATH, {
     summary: 'List APIs',
     response: pageSchema(api),
     query: pageQuery(z.string()).extend({
-      ...tenantQuery.shape,
       q: z.string().optional().describe('Part of an id, a name or a scope.'),
     }),
     handle({ caller, query: { q, cursor = '', limit } }) {
@@ -37,8 +33,7 @@ export const apiRoutes = (): AdminRoute[] => [
       return pageOf(later, limit, ({ id }) => id);
     },
   }),
-  adminRoute('POST', PATH, {
-    ...common,
+  route('POST', PATH, {
     status: 201,
     summary: 'Add an API',
     body: apiChanges,
@@ -50,13 +45,13 @@ export const apiRoutes = (): AdminRoute[] => [
       return added;
     },
   }),
-  adminRoute('GET', `${PATH}/:id`, {
+  route('GET', `${PATH}/:id`, {
     ...one,
     summary: 'Show an API',
     response: api,
     handle: ({ caller, params }) => requireApi(caller.tenant, params.id),
   }),
-  adminRoute('PATCH', `${PATH}/:id`, {
+  route('PATCH', `${PATH}/:id`, {
     ...one,
     summary: 'Change an API',
     body: apiChanges.omit({ id: true }),
@@ -64,7 +59,7 @@ export const apiRoutes = (): AdminRoute[] => [
     description: 'What is left out stays.',
     handle: ({ caller, params, body }) => caller.change((unit) => changeApi(unit, { ...body, id: params.id })),
   }),
-  adminRoute('DELETE', `${PATH}/:id`, {
+  route('DELETE', `${PATH}/:id`, {
     ...one,
     summary: 'Delete an API',
     description: 'No more tokens are issued for it, and clients lose its scopes. Issued tokens last until they expire.',

@@ -3,7 +3,7 @@ import { z } from 'zod';
 import { revokeWithinShare, rotateWithinShare } from '../../../domain/administration/govern.ts';
 import { listKeys, revokeKey } from '../../../domain/keys/rotate.ts';
 import { ALGORITHMS } from '../../../domain/tenants/api-settings.ts';
-import { type AdminRoute, adminRoute, tenantQuery } from '../console/section.ts';
+import { type AdminRoute, adminRoutes } from '../console/section.ts';
 
 const PATH = '/api/v1/admin/keys';
 
@@ -15,14 +15,13 @@ const key = z.object({
   until: z.iso.datetime().describe('When a next key begins to sign, a current one stops, or a retired one is dropped.'),
 });
 
-const common = { access: 'admin', tag: 'Signing keys', query: tenantQuery } as const;
+const route = adminRoutes('Signing keys');
 
 export const keyRoutes = (): AdminRoute[] => [
-  adminRoute('GET', PATH, {
-    ...common,
+  route('GET', PATH, {
     summary: 'List signing keys',
     response: pageSchema(key),
-    query: pageQuery(z.string()).extend(tenantQuery.shape),
+    query: pageQuery(z.string()),
     async handle({ caller, query: { cursor = '', limit } }) {
       const later = (await caller.change(listKeys))
         .filter(({ kid }) => kid > cursor)
@@ -31,21 +30,18 @@ export const keyRoutes = (): AdminRoute[] => [
       return pageOf(later, limit, ({ kid }) => kid);
     },
   }),
-  adminRoute('POST', `${PATH}/rotate`, {
-    ...common,
+  route('POST', `${PATH}/rotate`, {
     summary: 'Rotate the signing keys',
     description: 'New keys are published now, and sign in an hour.',
     handle: ({ caller }) => rotateWithinShare(caller, false),
   }),
-  adminRoute('POST', `${PATH}/rotate-now`, {
-    ...common,
+  route('POST', `${PATH}/rotate-now`, {
     summary: 'Rotate the signing keys at once',
     description: 'The keys that were published ahead sign from now on. Issued tokens stay valid.',
     refusals: { 409: 'The tenant has too many retired keys.' },
     handle: ({ caller }) => rotateWithinShare(caller, true),
   }),
-  adminRoute('POST', `${PATH}/:kid/revoke`, {
-    ...common,
+  route('POST', `${PATH}/:kid/revoke`, {
     summary: 'Revoke a signing key',
     description: 'For a leaked key. Its access tokens die at once. Nobody is signed out: apps refresh.',
     params: z.object({ kid: z.string().max(200, 'is limited to 200 characters') }),

@@ -14,7 +14,7 @@ import { describeTenant, searchTenants } from '../../../domain/tenants/find.ts';
 import { tenantId, tenantSettings } from '../../../domain/tenants/settings.ts';
 import { inTenant } from '../../../http/context/request.ts';
 import type { Store } from '../../../platform/storage/store.ts';
-import { type AdminRoute, adminRoute, tenantQuery } from '../console/section.ts';
+import { type AdminRoute, adminRoutes } from '../console/section.ts';
 
 const PATH = '/api/v1/admin/tenants';
 const ONLY_DEFAULT = 'For administrators of the default tenant.';
@@ -25,8 +25,8 @@ export const tenantSearch = pageQuery(tenantId).extend({
   q: z.string().max(200, 'is limited to 200 characters').optional().describe('Part of an id, a name or an issuer.'),
 });
 
-const common = { access: 'admin', tag: 'Tenants', query: tenantQuery } as const;
-const one = { ...common, params: z.object({ id: tenantId }), refusals: { 404: 'There is no such tenant.' } };
+const route = adminRoutes('Tenants');
+const one = { params: z.object({ id: tenantId }), refusals: { 404: 'There is no such tenant.' } };
 const notDefault = { ...one.refusals, 409: 'It is the default tenant.' };
 
 export function tenantRoutes(store: Store): AdminRoute[] {
@@ -37,11 +37,10 @@ export function tenantRoutes(store: Store): AdminRoute[] {
     return named(call);
   }
   return [
-    adminRoute('GET', PATH, {
-      ...common,
+    route('GET', PATH, {
       summary: 'List tenants',
       description: ONLY_DEFAULT,
-      query: tenantSearch.extend(tenantQuery.shape),
+      query: tenantSearch,
       response: pageSchema(tenant),
       async handle({ caller, query }) {
         requireGovernsAll(caller);
@@ -49,8 +48,7 @@ export function tenantRoutes(store: Store): AdminRoute[] {
         return pageOf(found.map(describeTenant), query.limit, ({ id }) => id);
       },
     }),
-    adminRoute('POST', PATH, {
-      ...common,
+    route('POST', PATH, {
       status: 201,
       summary: 'Add a tenant',
       description: ONLY_DEFAULT,
@@ -63,13 +61,13 @@ export function tenantRoutes(store: Store): AdminRoute[] {
         return describeTenant(made);
       },
     }),
-    adminRoute('GET', `${PATH}/:id`, {
+    route('GET', `${PATH}/:id`, {
       ...one,
       summary: 'Show a tenant',
       response: tenant,
       handle: async (call) => describeTenant((await named(call)).tenant),
     }),
-    adminRoute('PATCH', `${PATH}/:id`, {
+    route('PATCH', `${PATH}/:id`, {
       ...one,
       summary: 'Disable or enable a tenant',
       refusals: notDefault,
@@ -83,13 +81,13 @@ export function tenantRoutes(store: Store): AdminRoute[] {
         return { ...describeTenant(above.tenant), disabled };
       },
     }),
-    adminRoute('POST', `${PATH}/:id/revoke`, {
+    route('POST', `${PATH}/:id/revoke`, {
       ...one,
       summary: 'Revoke everything in a tenant',
       description: "Ends every sign-in and token, the caller's too if the tenant is their own.",
       handle: async (call) => revokeWithinShare(await named(call), revokeAll),
     }),
-    adminRoute('DELETE', `${PATH}/:id`, {
+    route('DELETE', `${PATH}/:id`, {
       ...one,
       summary: 'Delete a tenant',
       refusals: notDefault,
@@ -100,15 +98,15 @@ export function tenantRoutes(store: Store): AdminRoute[] {
 }
 
 export function settingsRoutes(store: Store): AdminRoute[] {
-  const settings = { ...common, response: tenantSettings };
+  const settings = { response: tenantSettings };
   return [
-    adminRoute('GET', '/api/v1/admin/settings', {
+    route('GET', '/api/v1/admin/settings', {
       ...settings,
       summary: 'Show the tenant settings',
       description: 'Secrets are never shown.',
       handle: ({ caller }) => caller.tenant.settings,
     }),
-    adminRoute('PATCH', '/api/v1/admin/settings', {
+    route('PATCH', '/api/v1/admin/settings', {
       ...settings,
       summary: 'Change the tenant settings',
       body: tenantChanges,

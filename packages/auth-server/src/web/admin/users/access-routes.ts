@@ -7,15 +7,16 @@ import { withdrawConsent } from '../../../domain/grants/consents.ts';
 import { describeSignedInDevice, endDevice, listDevices, signedInDevice } from '../../../domain/grants/devices.ts';
 import { revokeUser } from '../../../domain/users/edit.ts';
 import type { Store } from '../../../platform/storage/store.ts';
-import { type AdminRoute, adminRoute, tenantQuery } from '../console/section.ts';
+import { type AdminRoute, adminRoutes } from '../console/section.ts';
 import { NO_USER, oneUser, USERS } from './user-routes.ts';
 import { assignPassword, userById } from './users.ts';
 
-const paged = pageQuery(z.string()).extend(tenantQuery.shape);
+const route = adminRoutes('Users');
+const paged = pageQuery(z.string());
 
 /** How a user signs in, and where they are signed in. */
 export const accessRoutes = (store: Store): AdminRoute[] => [
-  adminRoute('PUT', `${USERS}/:id/password`, {
+  route('PUT', `${USERS}/:id/password`, {
     ...oneUser,
     summary: 'Set the password of a user',
     description: 'Signs them out everywhere.',
@@ -24,13 +25,13 @@ export const accessRoutes = (store: Store): AdminRoute[] => [
     handle: async ({ caller, params, body }) =>
       assignPassword(caller, await userById(store, caller, params.id), body.password),
   }),
-  adminRoute('DELETE', `${USERS}/:id/second-factor`, {
+  route('DELETE', `${USERS}/:id/second-factor`, {
     ...oneUser,
     summary: 'Reset the second factor of a user',
     description: 'Removes their authenticator app, recovery codes and passkeys. If there were any, it signs them out.',
     handle: ({ caller, params }) => caller.change((unit) => resetFactors(unit, params.id)),
   }),
-  adminRoute('POST', `${USERS}/:id/passcode`, {
+  route('POST', `${USERS}/:id/passcode`, {
     ...oneUser,
     status: 201,
     summary: 'Issue a passcode to a user',
@@ -43,7 +44,7 @@ export const accessRoutes = (store: Store): AdminRoute[] => [
       return { passcode, expires_at: expiresAt.toISOString() };
     },
   }),
-  adminRoute('GET', `${USERS}/:id/devices`, {
+  route('GET', `${USERS}/:id/devices`, {
     ...oneUser,
     summary: 'List the devices of a user',
     description: 'The apps and browsers in which they are signed in, the latest first.',
@@ -56,7 +57,7 @@ export const accessRoutes = (store: Store): AdminRoute[] => [
       return { ...page, items: page.items.map(describeSignedInDevice) };
     },
   }),
-  adminRoute('DELETE', `${USERS}/:id/devices/:device_id`, {
+  route('DELETE', `${USERS}/:id/devices/:device_id`, {
     ...oneUser,
     summary: 'Sign a user out of one device',
     description: 'A browser takes with it the apps that were signed in with it.',
@@ -64,7 +65,7 @@ export const accessRoutes = (store: Store): AdminRoute[] => [
     refusals: { 404: 'The user has no such device.' },
     handle: ({ caller, params }) => caller.change((unit) => endDevice(unit, params.id, params.device_id)),
   }),
-  adminRoute('DELETE', `${USERS}/:id/devices`, {
+  route('DELETE', `${USERS}/:id/devices`, {
     ...oneUser,
     summary: 'Sign a user out everywhere',
     async handle({ caller, params }) {
@@ -72,7 +73,7 @@ export const accessRoutes = (store: Store): AdminRoute[] => [
       await caller.change((unit) => revokeUser(unit, id));
     },
   }),
-  adminRoute('GET', `${USERS}/:id/apps`, {
+  route('GET', `${USERS}/:id/apps`, {
     ...oneUser,
     summary: 'List the approved apps of a user',
     query: paged,
@@ -83,7 +84,7 @@ export const accessRoutes = (store: Store): AdminRoute[] => [
       return pageOf(apps.map(describeApprovedApp), limit, ({ client_id }) => client_id);
     },
   }),
-  adminRoute('DELETE', `${USERS}/:id/apps/:client_id`, {
+  route('DELETE', `${USERS}/:id/apps/:client_id`, {
     ...oneUser,
     summary: 'Remove an approved app of a user',
     description: 'Withdraws their consent, and signs the app out on every device.',

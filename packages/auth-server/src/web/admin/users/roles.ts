@@ -6,7 +6,7 @@ import { deleteRole } from '../../../domain/delete-role.ts';
 import { roleName } from '../../../domain/fields/schemas.ts';
 import { addRoles, MOST_COUNTED, type Role, searchRoles } from '../../../domain/tenants/roles.ts';
 import type { Store } from '../../../platform/storage/store.ts';
-import { type AdminRoute, adminRoute, tenantQuery } from '../console/section.ts';
+import { type AdminRoute, adminRoutes } from '../console/section.ts';
 
 export const roleSearch = pageQuery(z.string()).extend({ q: z.string().optional().describe('Part of a name.') });
 export const newRole = z.strictObject({ name: roleName });
@@ -28,18 +28,16 @@ export async function createRole({ change }: Administration, name: string): Prom
 }
 
 const PATH = '/api/v1/admin/roles';
-const all = { access: 'admin', tag: 'Roles', query: tenantQuery } as const;
+const route = adminRoutes('Roles');
 
 export const roleRoutes = (store: Store): AdminRoute[] => [
-  adminRoute('GET', PATH, {
-    ...all,
+  route('GET', PATH, {
     summary: 'List roles',
-    query: roleSearch.extend(tenantQuery.shape),
+    query: roleSearch,
     response: pageSchema(role),
     handle: ({ caller, query }) => pageOfRoles(store, caller, query),
   }),
-  adminRoute('POST', PATH, {
-    ...all,
+  route('POST', PATH, {
     status: 201,
     summary: 'Add a role',
     body: newRole,
@@ -47,8 +45,7 @@ export const roleRoutes = (store: Store): AdminRoute[] => [
     refusals: { 409: 'It exists already.' },
     handle: ({ caller, body }) => createRole(caller, body.name),
   }),
-  adminRoute('DELETE', `${PATH}/:name`, {
-    ...all,
+  route('DELETE', `${PATH}/:name`, {
     summary: 'Delete a role',
     description: 'Takes it from every user and client, and revokes the access tokens that carry it.',
     params: z.object({ name: z.string() }),

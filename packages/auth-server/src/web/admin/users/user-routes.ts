@@ -6,16 +6,16 @@ import { describeUser, newUser, partOfFields, userChanges } from '../../../domai
 import { lockUser } from '../../../domain/users/find.ts';
 import { searchUsers, userSearch } from '../../../domain/users/search.ts';
 import type { Store } from '../../../platform/storage/store.ts';
-import { type AdminRoute, adminRoute, tenantQuery } from '../console/section.ts';
+import { type AdminRoute, adminRoutes } from '../console/section.ts';
 import { createUser, userById } from './users.ts';
 
 export const USERS = '/api/v1/admin/users';
 export const NO_USER = { 404: 'There is no such user.' };
 
-const all = { access: 'admin', tag: 'Users', query: tenantQuery } as const;
+const route = adminRoutes('Users');
 
 /** What the routes about one user share. */
-export const oneUser = { ...all, params: z.object({ id: z.string() }), refusals: NO_USER };
+export const oneUser = { params: z.object({ id: z.string() }), refusals: NO_USER };
 
 const user = z.object({ id: z.string(), ...partOfFields('output') });
 
@@ -27,19 +27,17 @@ const userInFull = user.extend({
 });
 
 export const userRoutes = (store: Store): AdminRoute[] => [
-  adminRoute('GET', USERS, {
-    ...all,
+  route('GET', USERS, {
     summary: 'List or search users',
     description: 'A page of a search can be short. Only a null next_cursor says that there are no more.',
-    query: userSearch.extend(tenantQuery.shape),
+    query: userSearch,
     response: pageSchema(user),
     async handle({ caller, query }) {
       const page = await searchUsers(store.db, caller.tenant.id, query);
       return { ...page, items: page.items.map(describeUser) };
     },
   }),
-  adminRoute('POST', USERS, {
-    ...all,
+  route('POST', USERS, {
     status: 201,
     summary: 'Add a user',
     body: newUser,
@@ -47,7 +45,7 @@ export const userRoutes = (store: Store): AdminRoute[] => [
     refusals: { 409: 'The id, the user name or the email address is taken.' },
     handle: async ({ caller, body }) => describeUser(await createUser(caller, body)),
   }),
-  adminRoute('GET', `${USERS}/:id`, {
+  route('GET', `${USERS}/:id`, {
     ...oneUser,
     summary: 'Read a user',
     response: userInFull,
@@ -56,7 +54,7 @@ export const userRoutes = (store: Store): AdminRoute[] => [
       return { ...describeUser(found), ...(await credentialsOf(store.db, caller.tenant, found)) };
     },
   }),
-  adminRoute('PATCH', `${USERS}/:id`, {
+  route('PATCH', `${USERS}/:id`, {
     ...oneUser,
     summary: 'Change a user',
     description: 'Disabling signs them out everywhere. Taking a role away revokes the access tokens that carry it.',
@@ -69,7 +67,7 @@ export const userRoutes = (store: Store): AdminRoute[] => [
         return describeUser(await lockUser(unit.tx, unit.tenant.id, params.id));
       }),
   }),
-  adminRoute('DELETE', `${USERS}/:id`, {
+  route('DELETE', `${USERS}/:id`, {
     ...oneUser,
     summary: 'Delete a user',
     refusals: { ...NO_USER, 409: 'They are the last administrator.' },
