@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { findUserByName } from '@grantwell/auth-server/domain/users/find';
-import { countOldHashes } from '@grantwell/auth-server/domain/users/old-hashes';
+import { countOldHashes } from '@grantwell/auth-server/domain/users/passwords';
 import test from 'ava';
 import { decodeJwt } from 'jose';
 import { eventually } from '../harness/eventually.js';

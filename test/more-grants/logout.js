@@ -1,8 +1,10 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { text } from 'node:stream/consumers';
+import { deleteClient } from '@grantwell/auth-server/domain/clients/edit';
 import { endDevice, endOtherDevices, listDevices } from '@grantwell/auth-server/domain/grants/devices';
 import { deleteExpired } from '@grantwell/auth-server/domain/housekeeping';
+import { queueLogouts } from '@grantwell/auth-server/domain/revocation/logouts';
 import { revokeAll } from '@grantwell/auth-server/domain/tenants/edit';
 import { deleteUser, revokeUser } from '@grantwell/auth-server/domain/users/edit';
 import { isPrivateAddress } from '@grantwell/auth-server/platform/outbound/private-addresses';
@@ -135,6 +137,45 @@ test('a logout that still waits is withdrawn when the browser signs in to the ap
   t.is((await waiting(app)).length, 0);
   await signOut(browser);
   t.is((await waiting(app)).length, 1);
+});
+
+test.serial('an app that hangs on many logouts holds up no other app', async (t) => {
+  const held = [];
+  const hanging = createServer((_request, response) => held.push(response)).listen(0, '127.0.0.1');
+  await once(hanging, 'listening');
+  const slow = await addApp(stack, { backchannel_logout_uri: `http://127.0.0.1:${hanging.address().port}/` });
+  t.teardown(async () => {
+    await stack.change((unit) => deleteClient(unit, slow.client_id));
+    hanging.close().closeAllConnections();
+  });
+  const { byPassword, told, user } = await setScene(t);
+  // More than both nodes together run at once, for all apps.
+  const backlog = Array.from({ length: 250 }, (_, n) => ({
+    sid: `slow-${n}`,
+    clientId: slow.client_id,
+    userId: user.id,
+  }));
+  await stack.change((unit) => queueLogouts(unit, backlog));
+  await eventually('the slow app hangs', () => held.length >= 10);
+  const tokens = await byPassword();
+  await stack.change((unit) => revokeUser(unit, user.id));
+  t.deepEqual(await told(), [sidOf(tokens)]);
+  // Each node keeps to ten at once, so most of the backlog that was queued first has yet to be tried.
+  t.true(held.length < 100, `${held.length} were sent`);
+});
+
+test('the logouts that wait for an app are dropped when it is deleted', async (t) => {
+  const { byPassword, user, app } = await setScene(t, { statuses: Array(99).fill(503) });
+  await byPassword();
+  await stack.change((unit) => revokeUser(unit, user.id));
+  t.is((await waiting(app)).length, 1);
+  await stack.change(async (unit) => {
+    await deleteClient(unit, app.client_id);
+    t.deepEqual(
+      await unit.tx.query('SELECT FROM grantwell.jobs WHERE destination LIKE $1', [`% ${app.client_id}`]),
+      [],
+    );
+  });
 });
 
 test('an app that revokes its own refresh token is not told', async (t) => {

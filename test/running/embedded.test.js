@@ -15,7 +15,8 @@ const UP_TO_DATE = { status: 0, stdout: '{"auth":[],"api":[]}\n', stderr: '' };
 const HOLD = `
   const { withStorage } = await import(process.argv[1]);
   await withStorage(() => new Promise(() => console.log('holding')));`;
-const hold = () => spawnProgram(process.execPath, ['-e', HOLD, import.meta.resolve('@grantwell/cli/storage')], { cwd });
+const hold = () =>
+  spawnProgram(process.execPath, ['-e', HOLD, import.meta.resolve('@grantwell/cli/storage/storage')], { cwd });
 
 test('a first start that is killed half-way recovers, even when three commands then start at once', async (t) => {
   const killed = spawnCli(['migrate'], { cwd });
