@@ -31,8 +31,8 @@ export { addUser, changeRoles, deleteUser, revokeUser, updateUser } from './doma
 export { describeUser, newUser, userChanges } from './domain/users/fields.ts';
 export { pagesOfUsers, requireUser, type User } from './domain/users/find.ts';
 export { addFirstAdministrator } from './domain/users/first-administrator.ts';
-export { countOldHashes, hasOldHash } from './domain/users/old-hashes.ts';
-export { setPassword } from './domain/users/passwords.ts';
+
+export { countOldHashes, hasOldHash, setPassword } from './domain/users/passwords.ts';
 export { emit } from './platform/events/emit.ts';
 export { openSmtp } from './platform/mail/transport.ts';
 export { findWrappedKey, readRootKey, rewrapRootKey, unwrapKey, wrapKey } from './platform/storage/root-key.ts';

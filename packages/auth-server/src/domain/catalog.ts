@@ -21,8 +21,8 @@ export interface Catalog {
 }
 
 /**
- * Holds promises, so that a load which began before a change is forgotten with it.
- * Misses have a place of their own, so that made-up names cannot push out real ones.
+ * A cache of promises, so that a load which began before a change is forgotten with that change. Misses are kept apart
+ * from hits, so that made-up names cannot push out real ones.
  */
 function memo<Value>(max: number) {
   const found = new LRUCache<string, Promise<Value>>({ max });
@@ -74,7 +74,7 @@ export function createCatalog(store: Store): Catalog {
         if (kind === 'tenant') tenants.delete(tenantId);
         if (kind === 'keys') keys.delete(tenantId);
         if (kind !== 'client') continue;
-        // With no subject, it is about all of a tenant's clients.
+        // A change that names no client is about all of the tenant's clients.
         if (subject) clients.delete(`${tenantId} ${subject}`);
         else clients.clear();
         origins.clear();

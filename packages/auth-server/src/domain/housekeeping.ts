@@ -23,7 +23,7 @@ const EXPIRED: Record<string, string> = {
 
 /** Deletes in small batches and skips locked rows, so that it holds up no request and any node may run it. */
 export async function deleteExpired(db: Queryable, stopping?: AbortSignal): Promise<void> {
-  // A node whose clock is behind may still need what has only just expired.
+  // A node whose clock is behind may still need a row that has only just expired.
   const cutoff = after(-MINUTE);
   await keepGrantsToTell(db, stopping);
   for (const [table, expired] of Object.entries(EXPIRED)) {

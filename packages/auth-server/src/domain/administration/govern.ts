@@ -12,7 +12,9 @@ import type { UnitOfWork } from '../tenants/unit-of-work.ts';
 import { listAdministrators } from '../users/administrators.ts';
 import { type Administration, beginAdministration, requireGovernsAll } from './privilege.ts';
 
-/** They claim a host, make the server connect somewhere, or size the feed that all tenants share. */
+/**
+ * Settings that reach beyond a tenant: they claim a host, make the server connect somewhere, or size the shared feed.
+ */
 export const BEYOND_A_TENANT = ['issuer', 'host_aliases', 'upstreams', 'ldap', 'revocation_cap'] as const;
 
 /** The actor as their own tenant knows them, without the `default/` that they have elsewhere. */
@@ -40,7 +42,7 @@ export function revokeWithinShare(admin: Administration, revoke: (unit: UnitOfWo
   });
 }
 
-/** Ten rotations' worth. Every process and every guard holds a retired key until its last token has expired. */
+/** Enough for ten rotations. Every process and every guard holds a retired key until its last token has expired. */
 const MAX_RETIRED_KEYS = 20;
 
 export function rotateWithinShare(admin: Administration, atOnce: boolean): Promise<void> {
@@ -62,7 +64,7 @@ async function someAdministratorGetsIn(unit: UnitOfWork): Promise<boolean> {
   return false;
 }
 
-/** What is sent back unchanged is no change, so a tenant's own administrator can send all that they read. */
+/** Lets a tenant's own administrator include a setting in `BEYOND_A_TENANT`, as long as its value is the stored one. */
 function withinPrivilege(admin: Administration, { settings }: Tenant, changes: TenantChanges): TenantChanges {
   if (admin.governsAll) return changes;
   const own = { ...changes };

@@ -24,7 +24,7 @@ export async function addClient(
 ): Promise<WithSecret> {
   const { tx, tenant } = unit;
   const secret = needsSecret(input) && !input.client_secret ? randomSecret() : undefined;
-  // Saving tells too, in case someone else has added it since we looked.
+  // `saveClient` is asked too, in case another request has added the client since the look-up.
   const taken =
     (await findClient(tx, tenant.id, input.client_id)) ||
     !(await saveClient(unit, { ...input, client_secret: input.client_secret ?? secret }, source)).created;

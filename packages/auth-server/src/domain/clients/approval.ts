@@ -13,7 +13,7 @@ async function requireState({ tx, tenant }: UnitOfWork, id: string, states: Clie
   return client;
 }
 
-/** What the approver looked at. An approval fixes both, and until then the developer can change them. */
+/** The name and scope that the approver saw. The developer can change both until the approval, and not after. */
 export interface Seen {
   /** Empty for an app that has none. */
   name?: string | undefined;

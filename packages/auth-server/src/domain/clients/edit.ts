@@ -35,7 +35,7 @@ async function refuseUserId({ tx, tenant }: UnitOfWork, id: string): Promise<voi
   if (users.length > 0) throw refuseField('client_id', 'is the id of a user', 409);
 }
 
-/** Reads a client that is about to be saved, with `saveClient`'s locks, so that saving cannot add it anew. */
+/** Takes `saveClient`'s locks and reads the client, so that one deleted meanwhile is not added again by the save. */
 export async function holdClient({ tx, tenant }: UnitOfWork, id: string): Promise<Client> {
   await lock(tx, `subjects of ${tenant.id}`);
   return lockClient(tx, tenant.id, id);
@@ -53,7 +53,7 @@ export async function saveClient(
   const { tx, vault, tenant } = unit;
   const { client_id: id, client_secret: secret, disabled, ...changes } = input;
   if (secret) checkSecretLength(unit, id, secret);
-  // A self-registered client's id is random, so strangers need not queue for the lock that every sign-up takes.
+  // The lock keeps a client's id apart from users' ids. A self-registered client's id is random, so it needs none.
   if (source === 'operator') await lock(tx, `subjects of ${tenant.id}`);
   const old = (await findClient(tx, tenant.id, id)) && (await lockClient(tx, tenant.id, id));
   if (!old) await refuseUserId(unit, id);

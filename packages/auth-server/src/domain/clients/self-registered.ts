@@ -15,7 +15,7 @@ type Registrant =
   | { source: 'portal'; ownerId: string; held: boolean }
   | { source: 'registration'; registrationHash: Buffer; expiresAt: Date };
 
-/** What is on offer of what was asked. With nothing asked that is all, and with nothing left it can still sign users in. */
+/** The asked scopes that third parties are offered, or all such if none was asked. `openid` if that leaves nothing. */
 function scopeFor(tenant: Tenant, asked: string | undefined): string {
   const offered = offeredScopes(tenant);
   const kept = asked === undefined ? offered : scopesOf(asked).filter((scope) => offered.includes(scope));

@@ -1,6 +1,6 @@
 import { randomInt } from 'node:crypto';
 
-/** 66 bits: a code this long needs no limit on tries of its own, so no stranger can use its tries up. */
+/** Digits for 66 bits. Such a code needs no limit on tries, so a stranger cannot use up its owner's tries. */
 export const LONG_CODE = 20;
 
 export const randomDigits = (length: number): string => Array.from({ length }, () => randomInt(10)).join('');

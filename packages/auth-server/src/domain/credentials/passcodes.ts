@@ -29,7 +29,7 @@ export const holderOf = (vault: Vault, tenant: Tenant, user: User | undefined, n
 
 export const callerHash = (vault: Vault, { caller }: PasscodeChannel): Buffer => vault.hash('passcode asker', caller);
 
-/** It covers what the code depends on, so the code dies with a sign-out everywhere, and a mailed one with its address. */
+/** The hash covers the generations, so a sign-out everywhere ends the code. A new address ends a mailed code too. */
 export function hashOf(
   vault: Vault,
   tenant: Tenant,
@@ -44,7 +44,7 @@ export function hashOf(
   );
 }
 
-/** Takes the same steps for any name. Earlier codes stay good, or a stranger could cancel them by asking. */
+/** Takes the same steps whether or not the name exists. Earlier codes stay good, or a stranger could cancel them. */
 export async function mailPasscode(unit: UnitOfWork, name: string, channel: PasscodeChannel): Promise<void> {
   const { tx, vault, tenant } = unit;
   const known = await findUserByName(tx, tenant.id, name);

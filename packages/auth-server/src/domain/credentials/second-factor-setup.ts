@@ -10,14 +10,14 @@ import { randomSeed, seedUri, stepOf } from './totp.ts';
 
 export const SETUP_LIFETIME = 15 * MINUTE;
 
-/** A seed that has been shown, and counts once a code from it comes back. */
+/** An authenticator app's seed that the user has been shown. It takes effect once they send a code made from it. */
 export interface Setup {
   seed: string;
   uri: string;
   replaces: string | undefined;
 }
 
-/** Whose setup it is. Each browser or app has its own `key`, so that none sees a seed that another goes on to confirm. */
+/** Each browser or app has its own `key`, so that none of them sees a seed that another goes on to confirm. */
 export interface SetupOwner {
   user: User;
   key: string;

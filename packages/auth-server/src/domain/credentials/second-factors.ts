@@ -38,7 +38,7 @@ function newRecoveryCodes(unit: UnitOfWork, userId: string): { codes: string[]; 
   return { codes: codes.map(grouped), hashes: codes.map((code) => recoveryHash(unit, userId, code)) };
 }
 
-/** Returns the recovery codes. It takes the place of no factor but the one that `replaces` names. */
+/** Returns the recovery codes. Refuses if the user has an authenticator app, unless `replaces` is that app's id. */
 export async function saveFactor(
   unit: UnitOfWork,
   user: User,

@@ -11,7 +11,7 @@ import { listLinks } from './upstream-links.ts';
 
 /** Whether any way that the tenant has on works for this user. Ask after taking one away, in the same transaction. */
 export async function hasWayIn({ tx, tenant, sendsMail }: UnitOfWork, userId: string): Promise<boolean> {
-  // The lock makes two removals take turns, so that they cannot each count on what the other takes.
+  // The lock makes two removals take turns. Otherwise each could count on the way in that the other removes.
   const user = await lockUser(tx, tenant.id, userId);
   const works: Record<TenantSettings['sign_in'][number], boolean> = {
     password: user.passwordHash !== null,
@@ -23,7 +23,7 @@ export async function hasWayIn({ tx, tenant, sendsMail }: UnitOfWork, userId: st
   return tenant.settings.sign_in.some((way) => works[way]);
 }
 
-/** A sentence on what a new password leaves open, if anything. Whoever knew the old one may have added it. */
+/** A sentence on the passkeys and links that outlast a new password. Whoever knew the old one may have added them. */
 export async function otherWaysIn({ tx, tenant }: UnitOfWork, userId: string): Promise<string | undefined> {
   const { length } = await listPasskeys(tx, tenant.id, userId);
   const links = await listLinks(tx, tenant, userId);

@@ -27,7 +27,7 @@ const ONE_ALPHABET = 'must not mix alphabets that look alike, such as Latin and 
 const CONFUSABLES = 'аеорсухіјѕһԁԛԝӏαικνορυχıɑɡ';
 const LATIN = 'aeopcyxijshdqwlaikvopuxiag';
 
-/** What a name looks like. Two accounts cannot share it, so an all-Cyrillic `асе` cannot pose as `ace`. */
+/** A name's confusable skeleton (UTS #39). No two accounts share one, so a Cyrillic `асе` cannot pose as `ace`. */
 export const skeletonOf = (name: string): string =>
   nameKey(name).replace(/\P{ASCII}/gu, (letter) => LATIN[CONFUSABLES.indexOf(letter)] ?? letter);
 

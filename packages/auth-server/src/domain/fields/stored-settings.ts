@@ -13,19 +13,19 @@ export const NO_SETTINGS: StoredSettings = { settings: {}, newer_settings: {} };
 export const STORED = `json_build_object('settings', settings, 'newer_settings', newer_settings)`;
 
 /** Leaves out the keys and choices of a later release, and fills in defaults. Only a value of the wrong type throws. */
-function understood(schema: z.core.$ZodType, value: unknown): unknown {
+function understood(schema: z.core.$ZodType, value: unknown, path: string): unknown {
   if (schema instanceof z.ZodDefault)
-    return (value === undefined ? value : understood(schema.unwrap(), value)) ?? schema.parse(undefined);
+    return (value === undefined ? value : understood(schema.unwrap(), value, path)) ?? schema.parse(undefined);
   if (schema instanceof z.ZodOptional || schema instanceof z.ZodNullable)
-    return value === undefined || value === null ? value : understood(schema.unwrap(), value);
+    return value === undefined || value === null ? value : understood(schema.unwrap(), value, path);
   if (schema instanceof z.ZodEnum) return schema.safeParse(value).data;
   if (schema instanceof z.ZodArray && Array.isArray(value))
-    return value.flatMap((item) => understood(schema.element, item) ?? []);
+    return value.flatMap((item) => understood(schema.element, item, path) ?? []);
   if (schema instanceof z.ZodObject && schema.def.catchall instanceof z.ZodNever && isObject(value)) {
-    return mapValues(schema.shape, (field, key) => understood(field, value[key]));
+    return mapValues(schema.shape, (field, key) => understood(field, value[key], `${path}.${key}`));
   }
-  const { error } = z.safeParse(schema, value);
-  if (error?.issues.some(({ code }) => code === 'invalid_type')) throw error;
+  const mistyped = z.safeParse(schema, value).error?.issues.some(({ code }) => code === 'invalid_type');
+  if (mistyped) throw new Error(`the stored setting ${path} has a value of the wrong type`);
   return value;
 }
 
@@ -55,7 +55,7 @@ export function settingsFormat<Schema extends z.ZodObject>(kind: 'tenant' | 'api
       ...mapValues(newer, (value, key) => (isDeepStrictEqual(shared[key], settings[key]) ? value : undefined)),
     };
   }
-  const read = (stored: StoredSettings) => understood(schema, given(stored)) as z.output<Schema>;
+  const read = (stored: StoredSettings) => understood(schema, given(stored), kind) as z.output<Schema>;
 
   /** Validates the changes, and nothing else. `null` clears a setting. */
   function change(stored: StoredSettings, changes: object): StoredSettings {

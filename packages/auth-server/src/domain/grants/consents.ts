@@ -8,7 +8,7 @@ import type { UnitOfWork } from '../tenants/unit-of-work.ts';
 import { lockUser } from '../users/find.ts';
 import type { Access } from './access.ts';
 
-/** Each API scope is paired with its API, so that allowing `read` at one allows nothing at another. */
+/** The form in which a consent is stored. A scope is paired with its API: allowing `read` at one opens no other. */
 function permissionsOf(tenant: Tenant, { scopes, resources }: Access): string[] {
   const apis = apisOf(tenant).filter((api) => resources.includes(api.id));
   return [
@@ -93,7 +93,7 @@ export async function withdrawConsent(unit: UnitOfWork, userId: string, only?: s
   if (only !== undefined && withdrawn.length === 0) throw new Refusal(404, 'There is no such approved app.');
   for (const { clientId } of withdrawn) {
     const values = [tenant.id, userId, clientId];
-    // No two clients share a generation, so it names the client of a code.
+    // A code stores its client's generation and not its id. No two clients share a generation, so that identifies it.
     await tx.query(
       `DELETE FROM grantwell.codes
        WHERE session_id IN (SELECT id FROM grantwell.browser_sessions WHERE tenant_id = $1 AND user_id = $2)

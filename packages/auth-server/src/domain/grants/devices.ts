@@ -76,7 +76,7 @@ export async function listDevices(
   }));
 }
 
-/** The id of the user's grant that an access token with these marks came from. */
+/** The id of the user's grant that an access token with these revocation ids came from. */
 export async function findGrantOfToken(db: Queryable, tenantId: string, userId: string, revocationIds: string[]) {
   const [grant] = await db.query<{ id: string }>(
     'SELECT id FROM grantwell.grants WHERE tenant_id = $1 AND user_id = $2 AND mark = ANY ($3)',

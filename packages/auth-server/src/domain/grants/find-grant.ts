@@ -20,7 +20,7 @@ const read = (db: Queryable, ids: string[]): Promise<Found[]> =>
     PREPARED,
   );
 
-/** For each database, the read that starts when this turn of the event loop ends. */
+/** For each database, the grants that have been asked for in this turn of the event loop, and their one read. */
 const gathering = new WeakMap<Queryable, { ids: string[]; rows: Promise<Found[]> }>();
 
 function gather(db: Queryable) {

@@ -74,7 +74,7 @@ export interface Grant {
 
 export const invalidGrant = (why: string): Refusal => new Refusal(400, why, { code: 'invalid_grant' });
 
-/** A generation ahead of ours is not a revocation: this node has yet to hear of it. */
+/** Whether the tenant or the client has revoked everything since. A newer generation only means a stale cache here. */
 export const hasOldGeneration = (
   made: Pick<Grant, 'tenantGeneration' | 'clientGeneration'>,
   tenant: Tenant,

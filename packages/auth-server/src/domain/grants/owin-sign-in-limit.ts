@@ -2,12 +2,12 @@ import { throttle } from '../../platform/storage/throttle.ts';
 import { SLACK } from '../revocation/publish.ts';
 import type { UnitOfWork } from '../tenants/unit-of-work.ts';
 
-/** A sign-in can be revoked twice, as a token and as a grant, and those of two periods can be live together. */
+/** One sign-in can make two entries in the feed, as a token and as a grant, and two periods' entries can overlap. */
 const SHARES = 5;
 
 /**
- * For a client that never refreshes, passing `revocation_cap` signs every user out. A revocation cannot be refused,
- * so it is one user's sign-ins that are kept below the cap.
+ * Limits one user's sign-ins to an OWIN app. Such an app never refreshes, so passing `revocation_cap` would sign all of
+ * its users out. Revocations cannot be refused, so the limit is on the sign-ins that could later be revoked.
  */
 export async function countOwinSignIn(
   { tx, vault, tenant }: UnitOfWork,

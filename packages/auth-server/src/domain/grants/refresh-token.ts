@@ -2,9 +2,8 @@ import { randomBytes } from 'node:crypto';
 import { sameBytes, type Vault } from '../../platform/storage/vault.ts';
 
 /**
- * A refresh token is its grant's id, a secret link of the grant's chain, and a tag over both.
- * The tag shows that we made it, so an old one is known as reuse with no row kept for it,
- * and nobody can end a grant by knowing only its id.
+ * A refresh token is its grant's id, a secret, and a tag over both. The tag proves that this server made it. So a spent
+ * token is recognised as reuse with no row kept for it, and knowing a grant's id is not enough to end the grant.
  */
 export interface RefreshToken {
   grantId: string;
@@ -28,7 +27,7 @@ function assemble(vault: Vault, id: Buffer, link: Buffer): RefreshToken {
 /** The first token of a new grant, and with it that grant's id. */
 export const firstRefreshToken = (vault: Vault): RefreshToken => assemble(vault, randomBytes(ID), randomBytes(LINK));
 
-/** Every node derives the same successor, so a repeated request can be given it again with nothing stored. */
+/** Every node derives the same successor, so a repeated refresh gets the same answer with no token stored. */
 export const successorOf = (vault: Vault, token: RefreshToken): RefreshToken =>
   assemble(vault, Buffer.from(token.grantId, 'hex'), vault.hash('refresh token successor', token.text));
 

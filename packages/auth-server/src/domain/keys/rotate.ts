@@ -19,7 +19,7 @@ export interface KeyListing {
   until: Date;
 }
 
-/** Whatever the schedule says, a next key is not due until it has been published for the time of notice. */
+/** Lists keys with the time of their next step. A next key never signs before it has been published for `NOTICE`. */
 export async function listKeys({ tx, vault, tenant }: UnitOfWork): Promise<KeyListing[]> {
   await completeKeys(tx, vault, tenant.id);
   return tx.query<KeyListing>(

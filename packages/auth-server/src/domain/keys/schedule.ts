@@ -6,7 +6,7 @@ import { tenantSettings } from '../tenants/settings.ts';
 import { transact, type UnitOfWork } from '../tenants/unit-of-work.ts';
 import { listKeys, promoteKeys } from './rotate.ts';
 
-/** Looks again under the lock, because another node may have come first. */
+/** Reads the keys again under their lock, because another node may have rotated them first. */
 async function advance(unit: UnitOfWork): Promise<void> {
   const due = (await listKeys(unit)).filter(({ until }) => until <= now());
   const withdrawn = due.filter(({ state }) => state === 'retired').map(({ kid }) => kid);

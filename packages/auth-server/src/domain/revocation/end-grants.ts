@@ -27,7 +27,7 @@ export async function endGrant(unit: Revoking, grantId: string, reason: string):
   return (await endGrants(unit, 'id', grantId, reason)) > 0;
 }
 
-/** Like `endGrant`, at the wish of its own client, which needs no logout token to know. */
+/** Like `endGrant`, when the grant's own client asks. That client knows already, so it gets no logout token. */
 export async function surrenderGrant(unit: Revoking, grantId: string): Promise<boolean> {
   const reason = 'its client revoked the refresh token of its grant';
   return (await endGrants(unit, 'id', grantId, reason, { tellApps: false })) > 0;
@@ -74,7 +74,7 @@ export async function revokeRoleTokens(unit: Revoking, userId: string, lost: str
 
 type OwnDevice = { id: string; kind: 'browser' | 'app' };
 
-/** Live or not: a browser whose session has expired may still have grants. */
+/** All of a user's sessions and grants, expired ones too: an expired browser session may still have live grants. */
 export const ownDevices = ({ tx, tenant }: Revoking, userId: string) =>
   tx.query<OwnDevice>(
     `SELECT id, 'browser' AS kind FROM grantwell.browser_sessions WHERE tenant_id = $1 AND user_id = $2
@@ -85,7 +85,7 @@ export const ownDevices = ({ tx, tenant }: Revoking, userId: string) =>
 export const endOwnDevice = (unit: Revoking, { id, kind }: OwnDevice, reason: string) =>
   kind === 'browser' ? endSession(unit, id, reason) : endGrant(unit, id, reason);
 
-/** Like `endUserGrants`, but for one browser's session or one grant, which stays. */
+/** Signs a user out everywhere, except in the one browser session or grant that `keptId` names. */
 export async function endDevicesBut(unit: Revoking, userId: string, keptId: string, reason: string): Promise<void> {
   await nextGeneration(unit, userId);
   // Otherwise a kept app would end with the browser in which it was signed in.

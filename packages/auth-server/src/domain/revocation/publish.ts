@@ -7,25 +7,25 @@ import { planSweep } from './logouts.ts';
 /** What revoking needs of a unit of work. It names no `Tenant`, because changing a tenant revokes too. */
 export type Revoking = TenantTransaction & { tenant: { settings: { revocation_cap: number } } };
 
-/** Allows for clocks that differ, and for a node that signs with a mark up to a lease after it was revoked. */
+/** Allows for clocks that differ, and for a node whose cache still holds a revocation id that was just revoked. */
 export const SLACK = MINUTE;
 
-/** All self-registered clients together have this many times one client's cap, so one alone reaches its own first. */
+/** The cap for all self-registered clients together, as a multiple of one client's. So one alone hits its own first. */
 const THIRD_PARTY_CAPS = 2;
 
-/** A whole tenant has this many, so that strangers with self-registered clients reach theirs first. */
+/** The cap for a whole tenant, likewise. It is higher, so that strangers' clients hit their shared cap first. */
 const TENANT_CAPS = 10;
 
 export interface Revocation {
-  /** A mark, a token's `jti` or a key's `kid`. All are random, and say nothing about anyone. */
+  /** A revocation id, a token's `jti` or a key's `kid`. All are random, and say nothing about anyone. */
   id: string;
   /** When the last token that it touches expires. */
   until: Date;
   /** The client whose share of the feed it counts against. */
   clientId?: string;
-  /** Set for the mark of a self-registered client, which counts against the share of them all. */
+  /** Set for a self-registered client's revocation id, which counts against the cap that such clients share. */
   thirdParty?: boolean;
-  /** Set for a tenant's mark or a key. No later mark covers their tokens, so no collapse may drop them. */
+  /** Set for a tenant's revocation id and for a key. No later id covers their tokens, so no collapse may drop them. */
   lasting?: boolean;
 }
 
@@ -44,11 +44,11 @@ export async function publish(unit: Revoking, revocations: Revocation[], reason:
   if (await record(unit, revocations, reason)) await collapseTenant(unit);
 }
 
-/** Leaves the tenant's cap alone, which must count only what the narrower collapses leave. False if none was live. */
+/** Adds entries, and enforces every cap but the tenant's, which is checked last. False if all had expired. */
 async function record(unit: Revoking, revocations: Revocation[], reason: string): Promise<boolean> {
   const live = revocations.filter(({ until }) => after(SLACK, until) > now());
   if (live.length === 0) return false;
-  // A deleted client's entries count as a third party's. Its own mark is revoked, so a collapse may drop them.
+  // A deleted client's entries count as a third party's. Its revocation id is revoked, so a collapse may drop them.
   const added = await unit.tx.query<{ third_party: boolean }>(
     `INSERT INTO grantwell.change_log (tenant_id, kind, reason, subject, expires_at, client_id, third_party, collapsible)
      SELECT $1, 'revoked', $2, subject, expiry, client, shared OR (client IS NOT NULL AND NOT EXISTS (
@@ -85,12 +85,12 @@ async function holdsMoreThan({ tx, tenant }: Revoking, most: number, collapsible
 export const hasTooManyLasting = (unit: Revoking): Promise<boolean> =>
   holdsMoreThan(unit, unit.tenant.settings.revocation_cap, false);
 
-/** A tenant's administrator can make more clients too. The generation stays, so users refresh and stay signed in. */
+/** Past the tenant's cap, trades its entries for one that covers all its access tokens. Users refresh, and stay in. */
 async function collapseTenant(unit: Revoking): Promise<void> {
   const { tx, tenant } = unit;
   if (!(await holdsMoreThan(unit, TENANT_CAPS * tenant.settings.revocation_cap, true))) return;
   await replaceTenantRevocationId(unit, "the tenant's revocations passed its cap, and collapsed into one");
-  // Whoever has locked some is deleting them too, and may be waiting for the tenant's row.
+  // Locked entries are skipped: the transaction that has them is deleting them too, and may wait for the tenant's row.
   await tx.query(
     `DELETE FROM grantwell.change_log WHERE ctid = ANY (ARRAY(SELECT ctid FROM ${TENANT_ENTRIES} FOR UPDATE SKIP LOCKED))`,
     [tenant.id, true, now()],
@@ -98,7 +98,7 @@ async function collapseTenant(unit: Revoking): Promise<void> {
   await announce(tx, tenant.id, 'collapsed');
 }
 
-/** Anyone can make more clients, so a cap for each bounds nothing. Their users refresh, and stay signed in. */
+/** The same for all self-registered clients together: anyone can register more, so a cap for each bounds nothing. */
 async function collapseThirdParties(unit: Revoking): Promise<void> {
   const { tx, tenant } = unit;
   const entries = 'grantwell.change_log WHERE tenant_id = $1 AND third_party AND expires_at > $2';

@@ -56,7 +56,7 @@ export async function requestVerification(store: Store, owner: Owner): Promise<v
   await requestEmail(store, owner, email);
 }
 
-/** Only for the user who asked. Or one click by an address's owner would vouch for a stranger's account. */
+/** Finds a link only for the user who asked for it. Otherwise an address's owner could verify a stranger's account. */
 export async function findEmail(store: Store, { tenant, user }: Owner, token: string) {
   const link = await links.find(store, tenant.id, token);
   return link?.user?.id === user.id ? link : undefined;

@@ -9,8 +9,8 @@ const BY_BOTH: Limit = { name: 'mail-both', tries: 5, seconds: 15 * MINUTE };
 const BY_RECIPIENT: Limit = { name: 'mail-recipient', tries: 20, seconds: HOUR };
 
 /**
- * Counts a request that makes us mail someone, whether or not they exist. Past the recipient's own limit each
- * address may still ask once, so that a stranger can neither flood a mailbox cheaply nor stop its owner's mail.
+ * Counts a request that makes us send mail, whether or not the recipient has an account. Once the recipient's limit is
+ * reached, each network address may still ask once. So a stranger can neither flood a mailbox nor block its mail.
  */
 export async function countMailRequest(store: Store, tenant: Tenant, actor: Actor, recipient: string): Promise<void> {
   const address = `${tenant.id} ${networkOf(actor.address ?? '')}`;

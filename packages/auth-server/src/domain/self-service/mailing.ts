@@ -19,7 +19,7 @@ export const deadLink = (): Refusal => new Refusal(400, 'This link has expired, 
 
 export const IGNORE = 'If you did not ask for this, you can ignore this mail. Nothing has changed.';
 
-/** In place of a link, to an address that is taken. Only its owner learns that. */
+/** Sent in place of a link when the address has an account. So only the address's owner learns that it has one. */
 export const takenMail = ({ issuer, settings }: Tenant, to: string, asked: string): Mail => ({
   to,
   subject: `You already have an account at ${settings.name}`,

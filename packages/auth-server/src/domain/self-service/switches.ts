@@ -1,10 +1,10 @@
 import type { Store } from '../../platform/storage/store.ts';
 import type { Tenant } from '../tenants/find.ts';
 
-/** Passwords of its own, as against a directory's. */
+/** Whether the tenant keeps passwords itself, and not only in a directory. */
 export const keepsPasswords = ({ settings }: Tenant): boolean => settings.sign_in.includes('password');
 
-/** Both go by mail. That is what lets them answer the same whether or not an account exists. */
+/** Reset and sign-up both need mail, which is how they can answer the same whether or not an account exists. */
 export const allowsPasswordReset = ({ sendsMail }: Store, tenant: Tenant): boolean =>
   sendsMail && keepsPasswords(tenant);
 

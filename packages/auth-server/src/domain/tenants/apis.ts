@@ -13,7 +13,7 @@ import type { UnitOfWork } from './unit-of-work.ts';
 
 export const apiChanges = z.strictObject({ id: apiId, ...changesTo(apiSettings.shape) });
 
-/** Adds an API or changes one. `edit.tenant` is out of date afterwards. */
+/** Adds an API or changes one. `unit.tenant` is out of date afterwards. */
 export async function saveApi(unit: UnitOfWork, { id, ...changes }: z.output<typeof apiChanges>): Promise<Saved> {
   const { tx, tenant } = unit;
   if (builtInApis(tenant.issuer).some((api) => api.id === id))
@@ -64,7 +64,7 @@ export async function changeApi(unit: UnitOfWork, input: z.output<typeof apiChan
   return requireApi(await lockApis(unit), input.id);
 }
 
-/** Gives an API a new id, in its old place. If that id is in use, the API that has it stands in for this one. */
+/** Gives an API a new id, and keeps its place in the list. If another API has that id already, only the other stays. */
 export async function moveApi(unit: UnitOfWork, from: string, to: string): Promise<void> {
   const { tx, tenant } = unit;
   await lock(tx, `apis of ${tenant.id}`);

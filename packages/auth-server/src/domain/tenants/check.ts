@@ -1,5 +1,5 @@
 import { type FieldFault, Refusal } from '@grantwell/shared/errors';
-import { isFilter } from './ldap-filters.ts';
+import { isFilter } from './ldap-settings.ts';
 import type { TenantSettings } from './settings.ts';
 import { issuerOf } from './upstream-settings.ts';
 

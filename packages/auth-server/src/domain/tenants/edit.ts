@@ -1,6 +1,7 @@
 import type { Transaction } from '@grantwell/shared/database';
 import { Refusal } from '@grantwell/shared/errors';
 import { z } from 'zod';
+import { deleteAuditLog } from '../../platform/audit/retention.ts';
 import { commitEverywhere } from '../../platform/changes/commit.ts';
 import { announce } from '../../platform/changes/log.ts';
 import { emit } from '../../platform/events/emit.ts';
@@ -64,8 +65,8 @@ function takeSecrets({ upstreams, ldap, ...rest }: TenantChanges) {
 }
 
 /**
- * Returns the names of the settings that changed. `edit.tenant` is out of date afterwards.
- * The settings may name `comingRoles`, which the caller adds in the same transaction.
+ * Returns the names of the settings that changed. `unit.tenant` is out of date afterwards. The settings may name
+ * `comingRoles`, which the caller adds in the same transaction.
  */
 export async function saveTenant(
   unit: UnitOfWork,
@@ -129,7 +130,7 @@ export async function deleteTenant(unit: UnitOfWork): Promise<void> {
     [tenant.id],
   );
   // A later tenant with the same id must not inherit this one's history.
-  await tx.query('DELETE FROM grantwell.audit_log WHERE tenant_id = $1', [tenant.id]);
+  await deleteAuditLog(tx, tenant.id);
   await announce(tx, tenant.id, 'client');
   await announce(tx, tenant.id, 'keys');
   const keeper = await requireTenant(tx, tenant.rootIssuer, DEFAULT_TENANT);

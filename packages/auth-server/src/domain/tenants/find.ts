@@ -3,7 +3,7 @@ import { Refusal } from '@grantwell/shared/errors';
 import { hostOfUrl } from '@grantwell/shared/http/host';
 import { STORED, type StoredSettings } from '../fields/stored-settings.ts';
 import { type Api, apiFormat } from './api-settings.ts';
-import { DEFAULT_TENANT, type TenantSettings, tenantFormat, tenantSettings } from './settings.ts';
+import { DEFAULT_TENANT, type TenantSettings, tenantFormat } from './settings.ts';
 
 export interface Tenant {
   id: string;
@@ -31,7 +31,7 @@ const SELECT = `SELECT id, ${STORED} AS stored, disabled, mark AS "revocationId"
     FROM grantwell.apis a WHERE tenant_id = t.id) AS apis
   FROM grantwell.tenants t`;
 
-/** A tenant's own URL gives way if GRANTWELL_ISSUER is later moved to its host. */
+/** A tenant's own issuer URL is ignored if GRANTWELL_ISSUER has since been moved to the same host. */
 function issuerOf(rootIssuer: string, id: string, own: string | null | undefined): string {
   if (id === DEFAULT_TENANT) return rootIssuer;
   return own && hostOfUrl(new URL(own)) !== hostOfUrl(new URL(rootIssuer)) ? own : `${rootIssuer}/t/${id}`;
@@ -40,7 +40,9 @@ function issuerOf(rootIssuer: string, id: string, own: string | null | undefined
 function toTenant(rootIssuer: string, { stored, ...row }: Row): Tenant {
   const settings = tenantFormat.read(stored);
   // An unknown choice is read as the default. Here alone that could let in people whom a later release keeps out.
-  tenantSettings.shape.second_factor.parse(tenantFormat.given(stored).second_factor);
+  if (settings.second_factor !== (tenantFormat.given(stored).second_factor ?? settings.second_factor)) {
+    throw new Error('the stored setting tenant.second_factor has a value that this release does not know');
+  }
   const apis = row.apis.map((api) => ({ id: api.id, ...apiFormat.read(api.stored) }));
   return { ...row, issuer: issuerOf(rootIssuer, row.id, settings.issuer), rootIssuer, settings, apis };
 }

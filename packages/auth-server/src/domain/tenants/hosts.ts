@@ -4,7 +4,7 @@ import { hostOfUrl } from '@grantwell/shared/http/host';
 import { DEFAULT_TENANT, type TenantSettings } from './settings.ts';
 import type { UnitOfWork } from './unit-of-work.ts';
 
-/** Whose a host is. */
+/** The tenant that a host name belongs to. */
 export interface HostClaim {
   tenantId: string;
   /** The tenant's issuer if it is on this host, and null if the host is only an alias. */

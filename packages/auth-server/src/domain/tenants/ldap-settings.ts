@@ -1,4 +1,5 @@
 import { X509Certificate } from 'node:crypto';
+import type { Filter } from 'ldapts';
 import { z } from 'zod';
 import { conferrableRole, setOf } from '../fields/schemas.ts';
 
@@ -81,3 +82,17 @@ export function withDefaults(given: LdapSettings) {
 }
 
 export type Directory = ReturnType<typeof withDefaults>;
+
+/** Puts values in place of `{name}` and the like, escaped after RFC 4515 §3. Throws if the template is no filter. */
+export async function fillFilter(template: string, values: Record<string, string>): Promise<Filter> {
+  const { Filter, FilterParser } = await import('ldapts');
+  return FilterParser.parseString(
+    template.replace(/\{(name|dn|username)\}/g, (_, key: string) => Filter.escape(values[key] ?? '')),
+  );
+}
+
+export async function isFilter(template: string): Promise<boolean> {
+  // The parser overlooks a missing bracket at the end.
+  if (template.split('(').length !== template.split(')').length) return false;
+  return fillFilter(template, { name: 'x', dn: 'cn=x', username: 'x' }).then(Boolean, () => false);
+}

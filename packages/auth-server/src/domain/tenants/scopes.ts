@@ -23,13 +23,13 @@ export const isApiScope = (scope: string): boolean => !USER_SCOPES.includes(scop
 /** The audience of a token that signs its user in, and opens no API. */
 export const issuerAlone = (tenant: Tenant): Api => ({ ...DEFAULTS, id: tenant.issuer });
 
-/** A tenant that changes is read anew, so what follows from one holds for as long as its object lives. */
+/** Caches a value for each tenant object. That is safe because a changed tenant is loaded as a new object. */
 function oncePerTenant<Value>(derive: (tenant: Tenant) => Value): (tenant: Tenant) => Value {
   const known = new WeakMap<Tenant, Value>();
   return (tenant) => known.get(tenant) ?? (known.set(tenant, derive(tenant)).get(tenant) as Value);
 }
 
-/** A tenant with no API still signs people in. */
+/** The tenant's APIs and the built-in ones. With no API of its own, its issuer is the audience, so sign-in works. */
 export const apisOf = oncePerTenant((tenant): readonly Api[] => [
   ...(tenant.apis.length > 0 ? tenant.apis : [issuerAlone(tenant)]),
   ...builtInApis(tenant.issuer),

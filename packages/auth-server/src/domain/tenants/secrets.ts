@@ -33,7 +33,7 @@ export function secretsFor({ upstreams, ldap }: TenantSettings): { name: string;
   ];
 }
 
-/** One that is not given stays, for as long as it is called for. Returns the settings whose secrets changed. */
+/** Keeps a stored secret unless it is replaced or no longer needed. Returns the settings whose secrets changed. */
 export async function saveSecrets(
   { tx, vault, tenant }: UnitOfWork,
   settings: TenantSettings,

@@ -30,7 +30,7 @@ async function readSource(db: Queryable, { tenant, client, keys }: Exchanger, to
   return claims;
 }
 
-/** Whether the first token of the chain was a self-registered client's. The mark can change, so no cache is asked. */
+/** Whether the first token of the chain was a self-registered client's. The id that shows it can change: no cache. */
 async function beganWithThirdParty(
   db: Queryable,
   { tenant, rev }: Pick<AccessClaims, 'tenant' | 'rev'>,

@@ -25,7 +25,7 @@ export async function listAdministrators(db: Queryable, tenantId: string): Promi
 export const hasAdministrator = async (db: Queryable, tenantId: string, exceptId = ''): Promise<boolean> =>
   (await listAdministrators(db, tenantId)).some((id) => id !== exceptId);
 
-/** Refuses a change that would leave the tenant with no administrator. With no `later`, the user is to be deleted. */
+/** Refuses a change that would leave the tenant with no administrator. Without `later`, the change is a deletion. */
 export async function spareLastAdministrator(unit: UnitOfWork, user: User, later?: Privileges): Promise<void> {
   if (!canAdminister(user) || (later && canAdminister(later))) return;
   await lockAdministrators(unit);

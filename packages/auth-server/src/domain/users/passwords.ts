@@ -1,3 +1,4 @@
+import { type Queryable, queryOne } from '@grantwell/shared/database';
 import { Refusal } from '@grantwell/shared/errors';
 import { emit } from '../../platform/events/emit.ts';
 import type { Store } from '../../platform/storage/store.ts';
@@ -12,8 +13,8 @@ import { lockUser, requireUserById, type User } from './find.ts';
 import { noticeTo } from './notices.ts';
 
 /**
- * Does the same work with no user. An imported hash, or one made with other parameters, is replaced while the
- * password is at hand, whatever the policy for new passwords.
+ * Takes as long with no user as with one. An imported hash, or one made with other parameters, is replaced while the
+ * password is at hand, even if the policy for new passwords would refuse it.
  */
 export async function isPasswordOf(
   { db, vault }: Store,
@@ -66,4 +67,16 @@ export async function setPassword(unit: UnitOfWork, id: string, password: string
   const hash = hashed ?? (await hashNewPassword(unit.tenant, password, user));
   const what = `An administrator set a new password for ${user.username}, and every device was signed out.`;
   await replacePassword(unit, id, { hash, what });
+}
+
+export const hasOldHash = ({ passwordHash }: User): boolean => passwordHash?.startsWith('legacy:') ?? false;
+
+/** How many users still have an imported hash. It reads the partial index `users_old_hashes`, and not the table. */
+export async function countOldHashes(db: Queryable, tenantId: string): Promise<number> {
+  const { count } = await queryOne<{ count: number }>(
+    db,
+    `SELECT count(*)::int FROM grantwell.users WHERE tenant_id = $1 AND password_hash LIKE 'legacy:%'`,
+    [tenantId],
+  );
+  return count;
 }

@@ -36,7 +36,7 @@ const RANGES = TERMS.map(
     WHERE tenant_id = $1 AND ${indexed} AND (${term}, username_key) > ($5, $6) AND ${term} < $4 ORDER BY 1, 2 LIMIT $7)`,
 );
 
-/** A user is listed at the first of their terms that matches, and so only once. An id sorts as an exact match. */
+/** A user whom several terms match is listed once, under the first in sort order. An id sorts as an exact match. */
 const MATCHES = `WITH hits AS (
     ${RANGES.join(' UNION ')}
     UNION SELECT $3, username_key FROM grantwell.users
@@ -56,7 +56,7 @@ interface Hit {
 
 const positionOf = ({ position }: Hit): string => position;
 
-/** Reads a bounded stretch of each index, however many users match. A stretch of repeats makes a short page. */
+/** Reads a bounded part of each index. A page comes out short if that part has many users who were listed already. */
 async function byAnyTerm(db: Queryable, tenantId: string, { q = '', limit, cursor }: UserSearch): Promise<Page<Hit>> {
   const prefix = nameKey(q);
   const [term = prefix, name = ''] = cursor?.split('\n') ?? [];

@@ -7,7 +7,9 @@ import type { User } from './find.ts';
 
 const OWN = 'tenant_id = $1 AND id = $2';
 
-/** For an account that anyone could have made under this address. It lasts until the address is verified or changed. */
+/**
+ * Notes that whoever made the account has not shown that its address is theirs. Verifying or changing it clears that.
+ */
 export async function markUnproven({ tx, tenant }: UnitOfWork, userId: string): Promise<void> {
   await tx.query(`UPDATE grantwell.users SET unproven = true WHERE ${OWN}`, [tenant.id, userId]);
 }

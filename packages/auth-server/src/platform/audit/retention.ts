@@ -26,3 +26,6 @@ export async function trimAuditLog(db: Queryable, stopping?: AbortSignal): Promi
   }
   await db.query('DELETE FROM grantwell.sign_in_counts WHERE hour < $1', [after(-31 * DAY)]);
 }
+
+export const deleteAuditLog = (db: Queryable, tenantId: string) =>
+  db.query('DELETE FROM grantwell.audit_log WHERE tenant_id = $1', [tenantId]);

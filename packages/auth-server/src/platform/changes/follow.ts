@@ -20,7 +20,7 @@ export interface Change {
 }
 
 export interface Batch {
-  /** Forget everything: the changes are then all revocations in force. */
+  /** Set when the node must drop its caches. `changes` then holds every revocation that is in force. */
   whole: boolean;
   changes: Change[];
   /** Every transaction before this one has been delivered, in this batch or an earlier one. */
@@ -49,7 +49,8 @@ interface Reading extends Position {
   changes: Change[];
 }
 
-// Rows restored from another Postgres can bear ids that this one has yet to reach. They must not count as the newest.
+// Rows restored from another Postgres can bear transaction ids that this one has yet to reach, so they are not
+// `newest`.
 const read = (db: Queryable, condition: string, values: unknown[]): Promise<Reading> =>
   queryOne(
     db,

@@ -10,7 +10,7 @@ async function isRegistered(catalog: Catalog, { tenant, client }: Partial<Tenant
   return tenant !== undefined && origin.length < 300 && catalog.knowsOrigin(tenant.id, origin).catch(() => false);
 }
 
-/** Decides last, around the error handler, so that a registered origin can read every refusal too. No cookies count. */
+/** Runs outside the error handler, so that a registered origin can read refusals too. It never allows cookies. */
 export function cors(catalog: Catalog): Middleware<Partial<TenantState>> {
   return async (ctx, next) => {
     await next();

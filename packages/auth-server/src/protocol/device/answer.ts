@@ -44,7 +44,7 @@ export async function findQuestion(
   );
 }
 
-/** The first answer stands. A yes becomes a code of this browser's session, so it ends as an authorization code does. */
+/** Only the first answer counts. A yes is stored as a code of this browser's session, so signing out ends it too. */
 export function answer(store: Store, ctx: TenantContext, question: Question, allowed: boolean): Promise<void> {
   const { request, client, session } = question;
   const { tenant } = ctx.state;

@@ -14,7 +14,7 @@ export const DEVICE_PAGE = '/device';
 export const pathOfCode = (userCode: string): string =>
   `${DEVICE_PAGE}?${new URLSearchParams({ user_code: userCode })}`;
 
-/** A public client's id is all that it takes to add a row. */
+/** Limited, because anyone who knows a public client's id can start a request, and each one adds a row. */
 const STARTS = { name: 'device-starts', tries: 60, seconds: MINUTE };
 
 /** RFC 8628 §3.1 and §3.2, for a client that has authenticated. */

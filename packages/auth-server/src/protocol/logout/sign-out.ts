@@ -10,7 +10,9 @@ import type { Store } from '../../platform/storage/store.ts';
 import { epochSeconds, HOUR } from '../../platform/time/clock.ts';
 import { currentSession, signOut } from '../../sign-in/sessions/sessions.ts';
 
-/** What the provider sees of this browser. Its state outlasts its use, so that a second click ends like the first. */
+/**
+ * What the provider sees of this browser. The form's state is kept after use, so a second click ends like the first.
+ */
 export async function browserView(store: Store, ctx: TenantContext): Promise<BrowserView> {
   const session = await currentSession(store, ctx);
   const states = records<unknown>(store.db, store.vault, ctx.state.tenant.id, 'BrowserState');
@@ -47,8 +49,8 @@ export async function sendSignOutPage(store: Store, provided: KoaContextWithOIDC
 }
 
 /**
- * With nobody signed in, the provider answers a valid request with a page that confirms by itself. But an expired
- * session may still have grants, which no mere link should end, and a browser with no session needs no page at all.
+ * Replaces the provider's page for a browser with nobody signed in, which would confirm by itself. An expired session
+ * may still have grants, which a mere link must not end. A browser with no session needs no page at all.
  */
 export async function signOutNobody(store: Store, provided: KoaContextWithOIDC): Promise<void> {
   const ctx = inTenant(provided);

@@ -11,7 +11,9 @@ import { MINUTE } from '../../platform/time/clock.ts';
 
 export const INTERACTION_LIFETIME = 120 * MINUTE;
 
-/** The provider wants a secret in the metadata, but never gets to compare one. Nobody knows this one. */
+/**
+ * The provider wants a secret in a client's metadata. `useSecretCheck` replaces its comparison, so this is never used.
+ */
 const STAND_IN_SECRET = randomSecret();
 
 /** With no `scope`: that is checked in one place, for every grant, by `grantableAccess`. */
@@ -77,7 +79,7 @@ function operations(store: Store, catalog: Catalog, tenant: Tenant, model: strin
       };
     case 'ReplayDetection':
       return {
-        // The provider looks first and writes later. Only the write can decide between two nodes.
+        // The provider reads before it writes, and two nodes could both read nothing. So the write alone decides.
         find: async () => undefined,
         async upsert(id, _payload, lifetime = 0) {
           if (!(await kept.putOnce(id, {}, lifetime + MINUTE)))

@@ -112,7 +112,7 @@ export function addProtocolRoutes(
     const provided = ctx as unknown as KoaContextWithOIDC;
     const { session, params } = provided.oidc;
     if (session?.accountId) return;
-    // With no page in between, a link to here would lead to any address that someone cared to register.
+    // Without a page in between, this would be an open redirect to any address that someone has registered.
     const blind =
       params?.post_logout_redirect_uri && isSelfRegistered(await clientOf(catalog, ctx.state.tenant, provided));
     await (blind ? sendSignOutPage : signOutNobody)(store, provided);

@@ -21,7 +21,7 @@ async function countIn({ tx, vault, tenant }: UnitOfWork, limit: Limit, key: str
 export const throttleChanges = (unit: UnitOfWork, id: string): Promise<void> =>
   countIn(unit, BY_CLIENT, id, 'changes to this client');
 
-/** Comes before the body is read. */
+/** Refuses a caller who may not register, before the body is read. */
 export function requireRegistration(ctx: TenantContext): void {
   const mode = ctx.state.tenant.settings.client_registration;
   if (mode === 'closed') throw new Refusal(403, 'Client registration is closed.', { code: 'access_denied' });

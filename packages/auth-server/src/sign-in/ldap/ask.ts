@@ -1,7 +1,6 @@
 import { messageOf } from '@grantwell/shared/errors';
 import type { Client, Entry } from 'ldapts';
-import { fillFilter } from '../../domain/tenants/ldap-filters.ts';
-import type { Directory } from '../../domain/tenants/ldap-settings.ts';
+import { type Directory, fillFilter } from '../../domain/tenants/ldap-settings.ts';
 import { randomSecret } from '../../platform/storage/vault.ts';
 import { withDirectory } from './connect.ts';
 

@@ -1,7 +1,6 @@
 import { messageOf, Refusal } from '@grantwell/shared/errors';
 import { noteRequest } from '@grantwell/shared/http/requests';
-import { requireRoom } from '../../domain/credentials/edit-passkeys.ts';
-import { addOwnPasskey } from '../../domain/credentials/own-passkeys.ts';
+import { addOwnPasskey, requireRoom } from '../../domain/credentials/edit-passkeys.ts';
 import { listPasskeys } from '../../domain/credentials/passkeys.ts';
 import { secondFactorDue } from '../../domain/credentials/second-factor-due.ts';
 import { DEFAULT_TENANT } from '../../domain/tenants/settings.ts';

@@ -9,7 +9,7 @@ import { resolveCode } from './redeem-code.ts';
 
 const GONE = 'the authorization code is unknown, has expired or was revoked';
 
-/** These come before the test for reuse, so that seeing a code in a log is not enough to end someone's grant. */
+/** These checks come before the test for reuse, so that seeing a code in a log is not enough to end someone's grant. */
 function checkCode({ request }: Code, { client, params, confirmation }: TokenRequest): void {
   if (request.clientId !== client.id) throw invalidGrant('the authorization code was issued to another client');
   checkPkce(params.code_verifier, request.codeChallenge, request.codeChallengeMethod);

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { removeOwnPasskey } from '../../../domain/credentials/own-passkeys.ts';
+import { removeOwnPasskey } from '../../../domain/credentials/edit-passkeys.ts';
 import { listPasskeys } from '../../../domain/credentials/passkeys.ts';
 import type { Store } from '../../../platform/storage/store.ts';
 import { accountRoutes, type JsonRoute } from '../../api/access.ts';

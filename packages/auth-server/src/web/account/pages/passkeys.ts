@@ -1,8 +1,7 @@
 import { type Content, html } from '@grantwell/shared/http/html';
 import { parseInput } from '@grantwell/shared/parse';
 import { z } from 'zod';
-import { renamePasskey } from '../../../domain/credentials/edit-passkeys.ts';
-import { removeOwnPasskey } from '../../../domain/credentials/own-passkeys.ts';
+import { removeOwnPasskey, renamePasskey } from '../../../domain/credentials/edit-passkeys.ts';
 import { listPasskeys, type Passkey, requirePasskey, takesPasskeys } from '../../../domain/credentials/passkeys.ts';
 import { label } from '../../../domain/fields/schemas.ts';
 import { isDirectoryUser } from '../../../domain/users/directory-links.ts';

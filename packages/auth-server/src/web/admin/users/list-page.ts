@@ -1,6 +1,6 @@
 import { html } from '@grantwell/shared/http/html';
 import { listRoles } from '../../../domain/tenants/roles.ts';
-import { countOldHashes } from '../../../domain/users/old-hashes.ts';
+import { countOldHashes } from '../../../domain/users/passwords.ts';
 import { searchUsers, userSearch } from '../../../domain/users/search.ts';
 import { field, select } from '../../../http/pages/fields.ts';
 import type { Store } from '../../../platform/storage/store.ts';
