@@ -34,8 +34,8 @@ const SINGLE_USE = {
     const { username, password, recoveryCodes } = user;
     return { user, form: { grant_type: 'password', username, password, otp: recoveryCodes[0], ...app } };
   },
-  async [PASSCODE]() {
-    const user = await stack.user({ ...HOLDER, email_verified: false });
+  async [PASSCODE](fields) {
+    const user = await stack.user({ ...HOLDER, ...fields });
     await askForPasscode(stack, user.email);
     const passcode = await nextPasscode(stack.mailbox, user.email);
     return { user, form: { grant_type: PASSCODE, client_id: 'app', email: user.email, passcode } };
@@ -80,6 +80,6 @@ for (const [name, prepare] of Object.entries(SINGLE_USE)) {
 }
 
 test('the ID token of a mailed passcode says that the address is verified by it', async (t) => {
-  const { form } = await SINGLE_USE[PASSCODE]();
+  const { form } = await SINGLE_USE[PASSCODE]({ email_verified: false });
   t.true(decodeJwt((await granted(send(form))).id_token).email_verified);
 });
