@@ -24,7 +24,7 @@ export { addTenant, deleteTenant, revokeAll, setTenantDisabled } from './domain/
 export { describeTenant, listTenants, requireTenant, type Tenant } from './domain/tenants/find.ts';
 export { requireRoles } from './domain/tenants/roles.ts';
 export { DEFAULT_TENANT } from './domain/tenants/settings.ts';
-export { type Transact, transact } from './domain/tenants/unit-of-work.ts';
+export { type Transact, transact, type UnitOfWork } from './domain/tenants/unit-of-work.ts';
 export { type Explanation, explainToken } from './domain/tokens/explain.ts';
 export { hasAdministrator } from './domain/users/administrators.ts';
 export { addUser, changeRoles, deleteUser, revokeUser, updateUser } from './domain/users/edit.ts';

@@ -1,6 +1,12 @@
 import { createRequire } from 'node:module';
 import { Argument, Command } from 'commander';
-import { addAdminCommands } from './commands/admin.ts';
+import { addClientCommands } from './commands/clients.ts';
+import { addConfigurationCommands } from './commands/configuration.ts';
+import { addKeyCommands } from './commands/keys.ts';
+import { addOperationCommands } from './commands/operations.ts';
+import { addTenantCommands } from './commands/tenants.ts';
+import { addTokenCommands } from './commands/tokens.ts';
+import { addUserCommands } from './commands/users.ts';
 
 const { version } = createRequire(import.meta.url)('../package.json') as { version: string };
 
@@ -41,7 +47,7 @@ Examples:
   grantwell gateway gateway.yaml
   GRANTWELL_HOST=0.0.0.0 grantwell gateway gateway.yaml`;
 
-/** Each action loads its own code, so that `--help` and a wrong call answer at once. */
+/** Only declares the commands. Each loads its code when it runs, so that `--help` and a wrong call answer at once. */
 export function createProgram(): Command {
   const program = new Command('grantwell')
     .description('An OAuth 2.0 and OpenID Connect server on Postgres, and an API that trusts it.')
@@ -81,6 +87,12 @@ export function createProgram(): Command {
     .addHelpText('after', GATEWAY_HELP)
     .action(async (file: string) => (await import('./commands/gateway.ts')).gateway(file));
 
-  addAdminCommands(program);
+  addConfigurationCommands(program);
+  addUserCommands(program);
+  addClientCommands(program);
+  addTenantCommands(program);
+  addKeyCommands(program);
+  addTokenCommands(program);
+  addOperationCommands(program);
   return program;
 }

@@ -1,16 +1,14 @@
 import type { Demo } from '@grantwell/auth-server';
 import type { Settings } from '@grantwell/shared/settings';
+import { table } from '../terminal/table.ts';
 
 const CHANGED = '(changed by you)';
 
 const quote = (word: string): string => (/^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", `'\\''`)}'`);
 
-function table(rows: string[][]): string[] {
-  const width = (column: number) => Math.max(...rows.map((row) => row[column]?.length ?? 0));
-  return rows.map((row) => `  ${row.map((cell, column) => cell.padEnd(width(column))).join('   ')}`.trimEnd());
-}
+const indented = (rows: string[][]): string[] => table(rows, { gap: '   ', empty: '' }).map((line) => `  ${line}`);
 
-/** One line, which needs only a POSIX shell, curl and sed. */
+/** A command that gets a token and calls the API with it. It needs only a POSIX shell, curl and sed. */
 function curlLine({ issuer, apiUrl }: Settings, clientId: string, secret: string): string {
   const reply = `curl -sS -u ${quote(`${clientId}:${secret}`)} -d grant_type=client_credentials ${quote(`${issuer}/token`)}`;
   const token = `${reply} | sed 's/.*"access_token":"//; s/".*//'`;
@@ -23,9 +21,9 @@ function demoLines(settings: Settings, { users, service, passwordClientId }: Dem
   return [
     `Open ${settings.apiUrl}/demo/ and sign in as one of these:`,
     '',
-    ...table([['User', 'Password', 'Roles'], ...accounts]),
+    ...indented([['User', 'Password', 'Roles'], ...accounts]),
     '',
-    ...table([
+    ...indented([
       ['Client', 'Secret', 'Grant'],
       [service.clientId, service.secret ?? CHANGED, 'client_credentials'],
       [passwordClientId, '(none)', 'password'],
@@ -41,7 +39,7 @@ export function banner(settings: Settings, embedded: boolean, demo: Demo | undef
     '',
     'Grantwell is running.',
     '',
-    ...table([
+    ...indented([
       ['Issuer', settings.issuer],
       ['Console', `${settings.issuer}/admin`],
       ['API', settings.apiUrl],

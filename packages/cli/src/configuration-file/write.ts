@@ -1,11 +1,12 @@
 import { Document, isScalar, visit } from 'yaml';
+import { unicodeEscape } from '../terminal/print.ts';
 import { CURLY_QUOTED } from './values.ts';
 import { escapeVariables } from './variables.ts';
 
 /** Characters that neither JSON.stringify nor the YAML writer escapes, and that a terminal acts on. */
 const UNSAFE = /[\x7f-\x9f\u2028\u2029\u202A-\u202E\u2066-\u2069\uFEFF]/g;
 
-/** In quotes, because a reader could take these for a merge key, a comment, or YAML 1.1's booleans and numbers. */
+/** Values to quote, since a parser could take them for a merge key, a comment, or YAML 1.1's booleans and numbers. */
 const AMBIGUOUS = /^(<<|y|n|yes|no|on|off|[\d:_.+-]+)$|^\/[/*]|\p{Cc}/iu;
 
 function toYaml(json: string): string {
@@ -31,5 +32,5 @@ export function writeConfiguration(document: object, format: 'yaml' | 'json'): s
     2,
   );
   const text = format === 'json' ? `${json}\n` : toYaml(json);
-  return text.replace(UNSAFE, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`);
+  return text.replace(UNSAFE, unicodeEscape);
 }

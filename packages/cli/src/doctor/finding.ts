@@ -1,6 +1,6 @@
 export interface Finding {
   check: string;
-  /** A warning is something that may be meant, or that could not be looked at. */
+  /** A warning is about something that may be intended, or that could not be checked. */
   status: 'ok' | 'warning' | 'fault';
   message: string;
   /** What to do about it. */
@@ -9,16 +9,9 @@ export interface Finding {
 
 export const ok = (check: string, message: string): Finding => ({ check, status: 'ok', message });
 
-export const warning = (check: string, message: string, mend: string): Finding => ({
-  check,
-  status: 'warning',
-  message,
-  mend,
-});
+function problem(status: 'warning' | 'fault') {
+  return (check: string, message: string, mend: string): Finding => ({ check, status, message, mend });
+}
 
-export const fault = (check: string, message: string, mend: string): Finding => ({
-  check,
-  status: 'fault',
-  message,
-  mend,
-});
+export const warning = problem('warning');
+export const fault = problem('fault');

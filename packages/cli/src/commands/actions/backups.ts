@@ -4,21 +4,18 @@ import { checkBackup, restore } from '../../backup/restore.ts';
 import { embeddedSecrets, hasDatabase, readSettings, requireDatabase, withStorage } from '../../storage/storage.ts';
 import { answer, forTerminal, warn } from '../../terminal/print.ts';
 import { UsageError } from '../../terminal/usage-error.ts';
-
-type Options = { json?: boolean };
+import type { CommonOptions } from './store.ts';
 
 async function run(file: string, work: (settings: Settings) => Promise<Summary>): Promise<Summary> {
   if (file === '' || file === '-') throw new UsageError('Name a file: a backup does not go through a pipe.');
-  const summary = await work(readSettings()).catch((error) => {
-    throw forTerminal(error);
-  });
+  const summary = await work(readSettings()).catch((error) => Promise.reject(forTerminal(error)));
   for (const line of summary.warnings) warn(line);
   return summary;
 }
 
 const rowsOf = ({ rows }: Summary): string => `${rows.toLocaleString('en')} rows`;
 
-export async function backUpTo(file: string, options: Options): Promise<void> {
+export async function backUpTo(file: string, options: CommonOptions): Promise<void> {
   const summary = await run(file, async (given) => {
     requireDatabase(given);
     return withStorage((settings) => backUp(settings, file));
@@ -29,7 +26,7 @@ export async function backUpTo(file: string, options: Options): Promise<void> {
   ]);
 }
 
-export async function restoreFrom(file: string, options: Options): Promise<void> {
+export async function restoreFrom(file: string, options: CommonOptions): Promise<void> {
   const summary = await run(file, async (given) => {
     if (!hasDatabase(given)) await checkBackup(file, embeddedSecrets(given));
     return withStorage((settings) => restore(settings, file));

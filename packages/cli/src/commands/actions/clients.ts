@@ -20,16 +20,16 @@ import { parseInput } from '@grantwell/shared/parse';
 import { readSecret } from '../../terminal/input.ts';
 import { answer } from '../../terminal/print.ts';
 import { confirm } from '../../terminal/prompt.ts';
-import { stateOf, table } from '../../terminal/table.ts';
+import { stateLine, table } from '../../terminal/table.ts';
 import { UsageError } from '../../terminal/usage-error.ts';
-import { parseArguments, type TenantOptions, withTenant } from './store.ts';
+import { changeTenant, parseArguments, type TenantOptions, withTenant } from './store.ts';
 
 interface SecretOptions extends TenantOptions {
   secretStdin?: boolean;
   secretEnv?: string;
 }
 
-interface AddOptions extends SecretOptions {
+interface AddClientOptions extends SecretOptions {
   name?: string;
   grant?: string[];
   redirectUri?: string[];
@@ -39,7 +39,7 @@ interface AddOptions extends SecretOptions {
   firstParty?: boolean;
 }
 
-/** Only a generated secret is shown: whoever supplied one has it already. */
+/** Only a generated secret is `shown`: a caller who supplied the secret has it already. */
 async function chooseSecret({ secretStdin, secretEnv }: SecretOptions): Promise<{ secret: string; shown?: string }> {
   if (!secretStdin && secretEnv === undefined) {
     const secret = randomSecret();
@@ -76,7 +76,7 @@ export async function list(options: TenantOptions): Promise<void> {
   await answer(options, clients, table([['CLIENT', 'NAME', 'STATE', 'AUTHENTICATION', 'GRANTS', 'SCOPE'], ...rows]));
 }
 
-export async function add(id: string, options: AddOptions): Promise<void> {
+export async function add(id: string, options: AddClientOptions): Promise<void> {
   const usual =
     options.redirectUri || options.public ? ['authorization_code', 'refresh_token'] : ['client_credentials'];
   const client = parseArguments(clientChanges, {
@@ -90,9 +90,7 @@ export async function add(id: string, options: AddOptions): Promise<void> {
     first_party: options.firstParty,
   });
   const chosen = options.public ? undefined : await chooseSecret(options);
-  await withTenant(options.tenant, ({ change }) =>
-    change((unit) => addClient(unit, { ...client, client_secret: chosen?.secret })),
-  );
+  await changeTenant(options.tenant, (unit) => addClient(unit, { ...client, client_secret: chosen?.secret }));
   const lines = [`Added the client ${id}.`, ...secretLines(chosen?.shown)];
   await answer(options, { ...client, client_secret: chosen?.shown }, lines);
 }
@@ -100,18 +98,15 @@ export async function add(id: string, options: AddOptions): Promise<void> {
 export async function rotate(id: string, options: SecretOptions & { overlap: string }): Promise<void> {
   const overlap = durationOf('--overlap', options.overlap);
   const { secret, shown } = await chooseSecret(options);
-  await withTenant(options.tenant, ({ change }) => change((unit) => rotateSecret(unit, id, overlap, secret)));
+  await changeTenant(options.tenant, (unit) => rotateSecret(unit, id, overlap, secret));
   const old = overlap > 0 ? `works for ${overlap} more seconds` : 'no longer works';
   const lines = [`The client ${id} has a new secret. The old one ${old}.`, ...secretLines(shown)];
   await answer(options, { client_id: id, client_secret: shown, overlap }, lines);
 }
 
 export async function setDisabled(id: string, disabled: boolean, options: TenantOptions): Promise<void> {
-  const changed = await withTenant(options.tenant, ({ change }) =>
-    change((unit) => setClientDisabled(unit, id, disabled)),
-  );
-  const line = `The client ${id} is ${changed ? 'now' : 'already'} ${stateOf({ disabled })}.`;
-  await answer(options, { client_id: id, disabled, changed }, [line]);
+  const changed = await changeTenant(options.tenant, (unit) => setClientDisabled(unit, id, disabled));
+  await answer(options, { client_id: id, disabled, changed }, [stateLine(`client ${id}`, disabled, changed)]);
 }
 
 export async function approve(
@@ -119,12 +114,12 @@ export async function approve(
   options: TenantOptions & { ifName?: string; ifScope?: string },
 ): Promise<void> {
   const seen = { name: options.ifName, scope: options.ifScope };
-  await withTenant(options.tenant, ({ change }) => change((unit) => approveClient(unit, id, seen)));
+  await changeTenant(options.tenant, (unit) => approveClient(unit, id, seen));
   await answer(options, { client_id: id, approved: true }, [`Approved the client ${id}.`]);
 }
 
 export async function reject(id: string, options: TenantOptions): Promise<void> {
-  await withTenant(options.tenant, ({ change }) => change((unit) => rejectClient(unit, id)));
+  await changeTenant(options.tenant, (unit) => rejectClient(unit, id));
   await answer(options, { client_id: id, rejected: true }, [`Rejected the client ${id}.`]);
 }
 

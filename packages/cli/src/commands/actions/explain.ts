@@ -6,7 +6,7 @@ import { fieldLines } from '../../terminal/table.ts';
 import { UsageError } from '../../terminal/usage-error.ts';
 import { withStore } from './store.ts';
 
-interface Options {
+interface ExplainOptions {
   audience?: string;
   tenant?: string;
   json?: boolean;
@@ -14,7 +14,7 @@ interface Options {
 
 const TIMES = ['exp', 'iat', 'nbf', 'auth_time'];
 
-/** A forged token's time can be anything, and then has no date. */
+/** Adds the date to a time claim. A forged token's time can be out of range, and is then shown as it is. */
 function withDate([name, value]: [string, unknown]): [string, unknown] {
   const date = TIMES.includes(name) && typeof value === 'number' && fromEpochSeconds(value).toJSON();
   return [name, date ? `${value} (${date.replace('.000', '')})` : value];
@@ -29,7 +29,7 @@ function section(title: string, fields: object | undefined): string[] {
   ];
 }
 
-function explanationLines({ kind, header, claims, refused }: Explanation, { audience }: Options): string[] {
+function explanationLines({ kind, header, claims, refused }: Explanation, { audience }: ExplainOptions): string[] {
   const unchecked = kind === 'jwt' && audience === undefined ? ' Add --audience to check that it is for your API.' : '';
   return [
     refused ? `Refused (${refused.cause}): ${refused.detail}` : `Accepted.${unchecked}`,
@@ -42,7 +42,7 @@ async function readToken(): Promise<string> {
   return process.stdin.isTTY ? (await ask(['Token: '], { hidden: true })).join('') : readPiped('token');
 }
 
-export async function explain(argument: string, options: Options): Promise<void> {
+export async function explain(argument: string, options: ExplainOptions): Promise<void> {
   const token = argument === '-' ? await readToken() : argument;
   if (token.trim() === '') throw new UsageError('The token is empty.');
   const expected = { audience: options.audience, tenantId: options.tenant };

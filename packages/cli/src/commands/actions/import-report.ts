@@ -1,6 +1,6 @@
 import { BAD_KINDS, type Finding, type ImportReport, KINDS, type Kind } from '@grantwell/auth-server';
 
-/** Of the findings that do not keep a row out. `--json` has more. */
+/** How many findings to list of each kind that still lets its row be imported. `--json` lists more. */
 const SHOWN = 20;
 
 const number = (count: number): string => count.toLocaleString('en');

@@ -2,7 +2,7 @@ import { type KeyListing, listKeys, revokeKey, rotateKeys } from '@grantwell/aut
 import { answer } from '../../terminal/print.ts';
 import { confirm } from '../../terminal/prompt.ts';
 import { table } from '../../terminal/table.ts';
-import { type TenantOptions, withTenant } from './store.ts';
+import { changeTenant, type TenantOptions, withTenant } from './store.ts';
 
 const time = (date: Date): string => date.toISOString().replace(/\.\d+/, '');
 
@@ -12,18 +12,16 @@ const keyTable = (keys: KeyListing[]): string[] =>
     ...keys.map(({ kid, alg, state, since, until }) => [kid, alg, state, time(since), time(until)]),
   ]);
 
-export const list = (options: TenantOptions): Promise<void> =>
-  withTenant(options.tenant, async ({ change }) => {
-    const keys = await change(listKeys);
-    await answer(options, keys, keyTable(keys));
-  });
+export async function list(options: TenantOptions): Promise<void> {
+  const keys = await changeTenant(options.tenant, listKeys);
+  await answer(options, keys, keyTable(keys));
+}
 
-export const rotate = ({ now = false, ...options }: TenantOptions & { now?: boolean }): Promise<void> =>
-  withTenant(options.tenant, async ({ change }) => {
-    const keys = await change((unit) => rotateKeys(unit, now).then(() => listKeys(unit)));
-    const line = now ? 'New keys are signing.' : 'New keys are published, and sign from the time under UNTIL.';
-    await answer(options, keys, [line, '', ...keyTable(keys)]);
-  });
+export async function rotate({ now = false, ...options }: TenantOptions & { now?: boolean }): Promise<void> {
+  const keys = await changeTenant(options.tenant, (unit) => rotateKeys(unit, now).then(() => listKeys(unit)));
+  const line = now ? 'New keys are signing.' : 'New keys are published, and sign from the time under UNTIL.';
+  await answer(options, keys, [line, '', ...keyTable(keys)]);
+}
 
 export const revoke = (kid: string, options: TenantOptions): Promise<void> =>
   withTenant(options.tenant, async ({ change }) => {

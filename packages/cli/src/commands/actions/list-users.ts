@@ -7,7 +7,7 @@ const HEADINGS = ['USERNAME', 'EMAIL', 'STATE', 'ID', 'ROLES'];
 
 const describe = (user: User) => ({ ...describeUser(user), ...(hasOldHash(user) && { old_hash: true }) });
 
-/** One array, with a user on each line. */
+/** A JSON array with a user on each line, written a page at a time. */
 async function* asJson(pages: AsyncIterable<User[]>): AsyncGenerator<string> {
   let first = true;
   for await (const page of pages) {
@@ -24,7 +24,7 @@ async function* asTable(pages: AsyncIterable<User[]>): AsyncGenerator<string> {
     const rows = page.map((user) => [user.username, user.email ?? '', stateOf(user), user.id, user.roles.join(', ')]);
     if (!widths) rows.unshift(HEADINGS);
     widths ??= columnWidths(rows);
-    yield `${table(rows, widths).join('\n')}\n`;
+    yield `${table(rows, { widths }).join('\n')}\n`;
   }
   if (!widths) yield `${table([HEADINGS])}\n`;
 }

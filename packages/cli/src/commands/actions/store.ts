@@ -6,6 +6,7 @@ import {
   type Tenant,
   type Transact,
   transact,
+  type UnitOfWork,
 } from '@grantwell/auth-server';
 import { messageOf } from '@grantwell/shared/errors';
 import { parseInput } from '@grantwell/shared/parse';
@@ -14,11 +15,12 @@ import { withStorage } from '../../storage/storage.ts';
 import { forTerminal, printable } from '../../terminal/print.ts';
 import { UsageError } from '../../terminal/usage-error.ts';
 
-export interface TenantOptions {
-  tenant: string;
+export interface CommonOptions {
   json?: boolean;
   yes?: boolean;
 }
+
+export type TenantOptions = CommonOptions & { tenant: string };
 
 export function withStore<Result>(work: (store: Store) => Promise<Result>): Promise<Result> {
   return withStorage(async (settings) => {
@@ -36,7 +38,7 @@ export function withStore<Result>(work: (store: Store) => Promise<Result>): Prom
 export interface OpenTenant {
   db: Store['db'];
   tenant: Tenant;
-  /** One transaction. Ask any question before it, so that no lock waits on a person. */
+  /** Runs one unit of work. Ask for any confirmation first, so that no lock is held while a person answers. */
   change: Transact;
 }
 
@@ -50,7 +52,11 @@ export function withTenant<Result>(id: string, work: (open: OpenTenant) => Promi
   );
 }
 
-/** A malformed argument makes a wrong call, which is found before the database is opened. */
+/** For a command that makes one change to a tenant, and has nothing to read or ask first. */
+export const changeTenant = <Result>(id: string, work: (unit: UnitOfWork) => Promise<Result>): Promise<Result> =>
+  withTenant(id, ({ change }) => change(work));
+
+/** Reports a malformed argument as a usage error (exit status 2). Call it before the database is opened. */
 export function parseArguments<Schema extends z.ZodType>(schema: Schema, input: unknown): z.output<Schema> {
   try {
     return parseInput(schema, input);

@@ -4,40 +4,47 @@ import {
   deleteTenant,
   describeTenant,
   listTenants,
+  revokeAll,
   setTenantDisabled,
   tenantEntry,
 } from '@grantwell/auth-server';
 import { answer } from '../../terminal/print.ts';
 import { confirm } from '../../terminal/prompt.ts';
-import { stateOf, table } from '../../terminal/table.ts';
-import { parseArguments, type TenantOptions, withStore, withTenant } from './store.ts';
+import { stateLine, stateOf, table } from '../../terminal/table.ts';
+import { type CommonOptions, parseArguments, type TenantOptions, withStore, withTenant } from './store.ts';
 
-type Options = Omit<TenantOptions, 'tenant'>;
-
-export async function list(options: Options): Promise<void> {
+export async function list(options: CommonOptions): Promise<void> {
   const tenants = (await withStore(({ db, rootIssuer }) => listTenants(db, rootIssuer))).map(describeTenant);
   const rows = tenants.map((tenant) => [tenant.id, tenant.name, stateOf(tenant), tenant.issuer]);
   await answer(options, tenants, table([['TENANT', 'NAME', 'STATE', 'ISSUER'], ...rows]));
 }
 
-export async function add(id: string, options: Options & { name?: string; issuer?: string }): Promise<void> {
+export async function add(id: string, options: CommonOptions & { name?: string; issuer?: string }): Promise<void> {
   const { name, issuer } = parseArguments(tenantEntry, { id, name: options.name, issuer: options.issuer });
   const tenant = await withStore((store) => addTenant(store, CLI, id, { name, issuer }));
   await answer(options, describeTenant(tenant), [`Added the tenant ${id}. Its issuer is ${tenant.issuer}`]);
 }
 
-export const setDisabled = (id: string, disabled: boolean, options: Options): Promise<void> =>
+export const setDisabled = (id: string, disabled: boolean, options: CommonOptions): Promise<void> =>
   withTenant(id, async ({ tenant, change }) => {
     const changed = tenant.disabled !== disabled;
     if (changed && disabled) await confirm(options, `Disable the tenant ${id}, and sign all of its users out?`);
     await change((unit) => setTenantDisabled(unit, disabled));
-    const line = `The tenant ${id} is ${changed ? 'now' : 'already'} ${stateOf({ disabled })}.`;
-    await answer(options, { id, disabled, changed }, [line]);
+    await answer(options, { id, disabled, changed }, [stateLine(`tenant ${id}`, disabled, changed)]);
   });
 
-export const remove = (id: string, options: Options): Promise<void> =>
+export const remove = (id: string, options: CommonOptions): Promise<void> =>
   withTenant(id, async ({ change }) => {
     await confirm(options, `Delete the tenant ${id} for good, with its users, clients and keys?`);
     await change(deleteTenant);
     await answer(options, { id, deleted: true }, [`Deleted the tenant ${id}.`]);
+  });
+
+export const revokeEverything = (options: TenantOptions): Promise<void> =>
+  withTenant(options.tenant, async ({ tenant, change }) => {
+    await confirm(options, `Sign everyone out of the tenant ${tenant.id}, and revoke all of its tokens?`);
+    await change(revokeAll);
+    await answer(options, { tenant: tenant.id, revoked: true }, [
+      `Ended every sign-in and token of the tenant ${tenant.id}.`,
+    ]);
   });

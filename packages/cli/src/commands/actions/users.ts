@@ -19,11 +19,11 @@ import {
 import { readSecret } from '../../terminal/input.ts';
 import { answer } from '../../terminal/print.ts';
 import { confirm } from '../../terminal/prompt.ts';
-import { fieldLines, stateOf } from '../../terminal/table.ts';
+import { fieldLines, stateLine } from '../../terminal/table.ts';
 import { UsageError } from '../../terminal/usage-error.ts';
-import { type OpenTenant, parseArguments, type TenantOptions, withTenant } from './store.ts';
+import { changeTenant, type OpenTenant, parseArguments, type TenantOptions, withTenant } from './store.ts';
 
-interface AddOptions extends TenantOptions {
+interface AddUserOptions extends TenantOptions {
   id?: string;
   email?: string;
   emailVerified?: boolean;
@@ -45,20 +45,18 @@ export const show = (name: string, options: TenantOptions): Promise<void> =>
     return answer(options, fields, fieldLines(fields));
   });
 
-export async function add(username: string, options: AddOptions): Promise<void> {
+export async function add(username: string, options: AddUserOptions): Promise<void> {
   const { id, email, emailVerified, name, role } = options;
   const input = parseArguments(newUser, { id, username, email, email_verified: emailVerified, name, roles: role });
   const password = options.password ? await readSecret('password', options.passwordEnv) : undefined;
-  const user = await withTenant(options.tenant, ({ change }) =>
-    change((unit) => addUser(unit, { ...input, password })),
-  );
+  const user = await changeTenant(options.tenant, (unit) => addUser(unit, { ...input, password }));
   await answer(options, describeUser(user), [`Added the user ${user.username}, with the id ${user.id}.`]);
 }
 
 export const setDisabled = (name: string, disabled: boolean, options: TenantOptions): Promise<void> =>
   withUser(name, options, async (user, { change }) => {
     const changed = (await change((unit) => updateUser(unit, user.id, { disabled }))).length > 0;
-    const line = `The user ${user.username} is ${changed ? 'now' : 'already'} ${stateOf({ disabled })}.`;
+    const line = stateLine(`user ${user.username}`, disabled, changed);
     await answer(options, { ...named(user), disabled, changed }, [line]);
   });
 
@@ -86,7 +84,7 @@ export function roles(
   if (given.some((role) => taken.includes(role))) throw new UsageError('A role cannot be both added and removed.');
   return withUser(name, options, async (user, { change }) => {
     const held = await change(async (unit) => {
-      // A misspelt role must not look as if it had been taken away.
+      // Refuses an unknown role, or a misspelt `--remove` would seem to have worked.
       await requireRoles(unit, taken);
       return changeRoles(unit, user.id, given, options.clear ? 'all' : taken);
     });
