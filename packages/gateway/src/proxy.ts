@@ -24,9 +24,10 @@ export interface Passage {
 }
 
 const failed = (cause: unknown): Refusal =>
-  Object.assign(new Refusal(502, 'The service behind the gateway failed to answer.', { code: 'upstream_failed' }), {
-    cause,
-  });
+  new Refusal(502, 'The service behind the gateway failed to answer.', { code: 'upstream_failed', cause });
+
+const timedOut = (seconds: number): Refusal =>
+  new Refusal(504, `The service behind the gateway was silent for ${seconds} s.`, { code: 'upstream_timeout' });
 
 const UPGRADE = { connection: 'Upgrade', upgrade: 'websocket' };
 const ignore = (): void => {};
@@ -85,13 +86,7 @@ export function createProxy(settings: GatewaySettings, target: string): Passage 
 
     return new Promise((resolve) => {
       let [outgoing, begun]: [ClientRequest | undefined, boolean] = [undefined, false];
-      const silence = setTimeout(() => {
-        fail(
-          new Refusal(504, `The service behind the gateway was silent for ${settings.timeout} s.`, {
-            code: 'upstream_timeout',
-          }),
-        );
-      }, settings.timeout * 1000);
+      const silence = setTimeout(() => fail(timedOut(settings.timeout)), settings.timeout * 1000);
 
       function begin(passed: boolean): void {
         begun = true;

@@ -126,6 +126,12 @@ export function openDatabase(url: string, { connections = 10, timeoutMs = 2500 }
   };
 }
 
+/** Opens a database for one piece of work, and closes it however the work ends. */
+export function usingDatabase<Result>(url: string, options: DatabaseOptions, work: (db: Database) => Promise<Result>) {
+  const db = openDatabase(url, options);
+  return work(db).finally(() => db.close());
+}
+
 /** Runs a statement that always yields a row, such as an aggregate or a plain INSERT … RETURNING. */
 export async function queryOne<Row>(db: Queryable, ...statement: Parameters<Queryable['query']>): Promise<Row> {
   const [row] = await db.query<Row>(...statement);
@@ -133,7 +139,8 @@ export async function queryOne<Row>(db: Queryable, ...statement: Parameters<Quer
   return row;
 }
 
-/** Holds a named lock until the transaction ends, however it ends. */
-export async function lock(tx: Transaction, name: string): Promise<void> {
-  await tx.query('SELECT pg_advisory_xact_lock(hashtextextended($1, 0))', [`grantwell ${name}`]);
+/** Holds a named lock until the transaction ends, however it ends. Holders of a `shared` lock do not block each other. */
+export async function lock(tx: Transaction, name: string, { shared = false } = {}): Promise<void> {
+  const take = shared ? 'pg_advisory_xact_lock_shared' : 'pg_advisory_xact_lock';
+  await tx.query(`SELECT ${take}(hashtextextended($1, 0))`, [`grantwell ${name}`]);
 }

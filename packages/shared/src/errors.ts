@@ -9,6 +9,8 @@ interface RefusalExtras {
   code?: string;
   fields?: FieldFault[];
   headers?: Record<string, string>;
+  /** For the log, never for the caller. */
+  cause?: unknown;
 }
 
 /** The caller asked for something that cannot be done. The message is safe to show, and names the cause. */
@@ -19,7 +21,7 @@ export class Refusal extends Error {
   readonly headers: Record<string, string>;
 
   constructor(status: number, message: string, extras: RefusalExtras = {}) {
-    super(message);
+    super(message, extras);
     this.name = 'Refusal';
     this.status = status;
     this.code = extras.code;
@@ -36,9 +38,8 @@ export function refuseField(field: string, detail: string, status = 400): Refusa
 /** Something we depend on is down or overloaded. It says nothing about the request, which may be sent again. */
 export class Unavailable extends Refusal {
   constructor(message: string, cause?: unknown) {
-    super(503, message, { code: 'temporarily_unavailable', headers: { 'Retry-After': '1' } });
+    super(503, message, { code: 'temporarily_unavailable', headers: { 'Retry-After': '1' }, cause });
     this.name = 'Unavailable';
-    this.cause = cause;
   }
 }
 

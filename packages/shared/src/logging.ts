@@ -1,6 +1,5 @@
 import { type DestinationStream, type Logger, pino } from 'pino';
 import { messageOf } from './errors.ts';
-import { batchedOutput } from './log-output.ts';
 import type { Settings } from './settings.ts';
 
 export type Log = Logger;
@@ -10,6 +9,35 @@ function describeError(error: unknown): Record<string, unknown> {
   if (!(error instanceof Error)) return { message: String(error) };
   const { code } = error as { code?: unknown };
   return { message: messageOf(error), code, stack: error.stack, cause: error.cause && messageOf(error.cause) };
+}
+
+/** Processes that share a pipe cannot split each other's writes of up to 4,096 bytes. */
+const ATOMIC_BYTES = 4096;
+
+let batched: DestinationStream | undefined;
+
+/** Standard output, with the lines of one turn of the event loop written together, and at exit. */
+function batchedOutput(): DestinationStream {
+  if (batched) return batched;
+  const output = pino.destination({ sync: true });
+  let lines = '';
+  let bytes = 0;
+  const flush = (): void => {
+    const text = lines;
+    [lines, bytes] = ['', 0];
+    if (text) output.write(text);
+  };
+  process.on('exit', flush);
+  batched = {
+    write(line) {
+      const size = Buffer.byteLength(line);
+      if (bytes === 0) setImmediate(flush);
+      else if (bytes + size > ATOMIC_BYTES) flush();
+      lines += line;
+      bytes += size;
+    },
+  };
+  return batched;
 }
 
 async function standardOutput(): Promise<DestinationStream> {

@@ -1,6 +1,6 @@
 import type { Knex } from 'knex';
 import type { ClientBase } from 'pg';
-import { lock, openDatabase, type Queryable, queryOne, type Transaction } from './database.ts';
+import { lock, type Queryable, queryOne, type Transaction, usingDatabase } from './database.ts';
 import { messageOf } from './errors.ts';
 
 export interface Migration {
@@ -102,11 +102,9 @@ async function applyMissing(builder: Knex.Transaction, tx: Transaction, schema: 
 
 /** Brings a schema up to date, and returns the names of the migrations that this call applied. */
 export async function migrate(url: string, schema: Schema): Promise<string[]> {
-  const db = openDatabase(url, { connections: 1, timeoutMs: 10_000 });
-  const pending = await pendingMigrations(db, schema)
-    .catch((error: Error) => {
-      throw error.cause ? new Error(`Cannot use the database: ${messageOf(error.cause)}`, { cause: error }) : error;
-    })
-    .finally(() => db.close());
+  const options = { connections: 1, timeoutMs: 10_000 };
+  const pending = await usingDatabase(url, options, (db) => pendingMigrations(db, schema)).catch((error: Error) => {
+    throw error.cause ? new Error(`Cannot use the database: ${messageOf(error.cause)}`, { cause: error }) : error;
+  });
   return pending.length > 0 ? withMigrator(url, ({ apply }) => apply(schema)) : [];
 }

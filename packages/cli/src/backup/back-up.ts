@@ -1,5 +1,5 @@
 import { now, readRootKey, wrapKey } from '@grantwell/auth-server';
-import { openDatabase, type Transaction } from '@grantwell/shared/database';
+import { lock, type Transaction, usingDatabase } from '@grantwell/shared/database';
 import { migrationLock, pendingMigrations } from '@grantwell/shared/migrate';
 import type { ApiSettings, AuthSettings } from '@grantwell/shared/settings';
 import { COPY_SETTINGS } from './catalog.ts';
@@ -14,23 +14,17 @@ export interface Summary {
   warnings: string[];
 }
 
-/** A table that a migration rewrites looks empty to an older snapshot. So migrations are held off before it is taken. */
-async function withSnapshot<Result>(url: string, work: (open: { tx: Transaction }) => Promise<Result>) {
-  const db = openDatabase(url, { connections: 2, timeoutMs: 0 });
-  try {
-    return await db.transaction(async (holder) => {
-      for (const schema of Object.values(SCHEMAS)) {
-        const name = `grantwell ${migrationLock(schema)}`;
-        await holder.query('SELECT pg_advisory_xact_lock_shared(hashtextextended($1, 0))', [name]);
-      }
+/** A table that a migration rewrites looks empty to an older snapshot, so migrations are locked out before the snapshot. */
+function withSnapshot<Result>(url: string, work: (open: { tx: Transaction }) => Promise<Result>): Promise<Result> {
+  return usingDatabase(url, { connections: 2, timeoutMs: 0 }, (db) =>
+    db.transaction(async (holder) => {
+      for (const schema of Object.values(SCHEMAS)) await lock(holder, migrationLock(schema), { shared: true });
       return db.transaction(async (tx) => {
         await tx.query(`SET TRANSACTION ISOLATION LEVEL REPEATABLE READ READ ONLY; ${COPY_SETTINGS}`);
         return work({ tx });
       });
-    });
-  } finally {
-    await db.close();
-  }
+    }),
+  );
 }
 
 /** Writes nothing to the database, and migrates nothing: a backup before an upgrade is of the old schema. */
@@ -60,13 +54,9 @@ export function backUp(settings: AuthSettings & ApiSettings, file: string): Prom
     }
     const { salt, wrapped } = wrapKey(rootKey, settings.secret);
     const key = { salt: salt.toString('base64'), wrapped: wrapped.toString('base64') };
-    await writeBackup(
-      file,
-      { made_at: summary.made_at, issuer: settings.issuer, migrations, ...key },
-      rootKey,
-      frames(),
-    );
-    // Empty tables prove nothing: `migrate` and `restore` make them here if they are not told of the other database.
+    const header: Header = { made_at: summary.made_at, issuer: settings.issuer, migrations, ...key };
+    await writeBackup(file, header, rootKey, frames());
+    // The API's tables may be here, empty, only because `migrate` or `restore` was not told of the API's own database.
     if (!hasApiRows && settings.apiDatabaseUrl === settings.databaseUrl) {
       summary.warnings.push(
         'The backup holds no orders or stock. If the API has a database of its own, set GRANTWELL_API_DATABASE_URL.',

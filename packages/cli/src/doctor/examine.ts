@@ -1,5 +1,5 @@
 import { DEFAULT_TENANT } from '@grantwell/auth-server';
-import { openDatabase, type Queryable } from '@grantwell/shared/database';
+import { type Queryable, usingDatabase } from '@grantwell/shared/database';
 import { messageOf } from '@grantwell/shared/errors';
 import type { Environment, Settings } from '@grantwell/shared/settings';
 import { apiSchema } from '../../../../migrations/api/index.ts';
@@ -14,25 +14,23 @@ import { checkSettings } from './settings.ts';
 
 type WithStorage = (work: (storage: Storage) => Promise<Finding[]>) => Promise<Finding[]>;
 
-async function using<Result>(url: string, work: (db: Queryable) => Promise<Result>): Promise<Result> {
-  const db = openDatabase(url, { connections: 1, timeoutMs: 5000 });
-  return work(db).finally(() => db.close());
-}
+const PROBE = { connections: 1, timeoutMs: 5000 };
 
 function checkDatabase(check: string, setting: string, url: string, more: (db: Queryable) => Promise<Finding[]>) {
-  return using(url, async (db) => [...(await checkServer(db, check)), ...(await more(db))]).catch((error: Error) => [
-    fault(
-      check,
-      `It cannot be used: ${messageOf(error.cause ?? error)}.`,
-      `Check ${setting}, and that Postgres is up.`,
-    ),
+  const checkAll = async (db: Queryable): Promise<Finding[]> => [
+    ...(await checkServer(db, check)),
+    ...(await more(db)),
+  ];
+  const mend = `Check ${setting}, and that Postgres is up.`;
+  return usingDatabase(url, PROBE, checkAll).catch((error: Error) => [
+    fault(check, `It cannot be used: ${messageOf(error.cause ?? error)}.`, mend),
   ]);
 }
 
 async function checkStorage(storage: Storage): Promise<Finding[]> {
   const { databaseUrl, apiDatabaseUrl } = storage.settings;
   const apart = apiDatabaseUrl !== databaseUrl;
-  // Migrating here would hide that the API's data is elsewhere.
+  // If the API's data is in another database, advice to migrate this one would only hide the missing setting.
   const elsewhere = apart ? '' : 'If the API has a database of its own, set GRANTWELL_API_DATABASE_URL instead.';
   const checkApiSchema = async (db: Queryable): Promise<Finding[]> => [await checkSchema(db, apiSchema, elsewhere)];
   return [
@@ -46,9 +44,9 @@ async function checkStorage(storage: Storage): Promise<Finding[]> {
   ];
 }
 
-/** A database without the table has no keys, whereas one that cannot be read may have any. */
+/** The default tenant's key ids: none if their table is missing, and undefined if the database cannot be read. */
 const readKids = (url: string): Promise<string[] | undefined> =>
-  using(url, (db) =>
+  usingDatabase(url, PROBE, (db) =>
     db.query<{ kid: string }>('SELECT kid FROM grantwell.signing_keys WHERE tenant_id = $1', [DEFAULT_TENANT]),
   ).then(
     (rows) => rows.map(({ kid }) => kid),

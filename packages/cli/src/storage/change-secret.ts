@@ -11,7 +11,7 @@ import {
   transact,
   unwrapKey,
 } from '@grantwell/auth-server';
-import { openDatabase } from '@grantwell/shared/database';
+import { usingDatabase } from '@grantwell/shared/database';
 import { readValue, writeValue } from '../embedded/data-folder.ts';
 import { inTurn } from '../embedded/locks.ts';
 import { type DatabaseSettings, requireSecret, type Storage } from './storage.ts';
@@ -26,8 +26,7 @@ const FILES = ['secret', 'secret.old'] as const;
 
 /** Finds which of the candidates opens the database. */
 async function unlock({ databaseUrl }: DatabaseSettings, candidates: (string | undefined)[]) {
-  const db = openDatabase(databaseUrl, { connections: 1, timeoutMs: 10_000 });
-  const stored = await findWrappedKey(db).finally(() => db.close());
+  const stored = await usingDatabase(databaseUrl, { connections: 1, timeoutMs: 10_000 }, findWrappedKey);
   if (!stored) throw new Error('There is no secret to change: Grantwell has never run on this database.');
   for (const secret of candidates) {
     const key = unwrapKey(stored, [secret]);
@@ -36,22 +35,19 @@ async function unlock({ databaseUrl }: DatabaseSettings, candidates: (string | u
   throw new Error("Set GRANTWELL_OLD_SECRET to the database's present secret. Nothing was changed.");
 }
 
-async function rewrap(settings: DatabaseSettings, from: { secret: string; key: Buffer }, to: string): Promise<void> {
-  const store = await openStore({ ...settings, secret: from.secret }, { connections: 1, timeoutMs: 0 });
-  await transact(store, DEFAULT_TENANT, CLI, async (unit) => {
-    await rewrapRootKey(unit.tx, from.key, to);
-    await emit(unit, { type: 'secret.changed' });
-  }).finally(() => store.db.close());
-}
-
+/** Wraps the root key under `secret`, unless it is so wrapped already. `others` may be the present secret. */
 async function adopt(settings: DatabaseSettings, secret: string, others: (string | undefined)[]) {
   const present = await unlock(settings, [secret, settings.oldSecret, ...others]);
-  const changed = present.secret !== secret;
-  if (changed) await rewrap(settings, present, secret);
-  return { changed };
+  if (present.secret === secret) return { changed: false };
+  const store = await openStore({ ...settings, secret: present.secret }, { connections: 1, timeoutMs: 0 });
+  await transact(store, DEFAULT_TENANT, CLI, async (unit) => {
+    await rewrapRootKey(unit.tx, present.key, secret);
+    await emit(unit, { type: 'secret.changed' });
+  }).finally(() => store.db.close());
+  return { changed: true };
 }
 
-/** At every moment one of the two files opens the database, and commands try both. So a kill locks nobody out. */
+/** At every step `secret` or `secret.old` opens the database, and commands try both, so an interruption is harmless. */
 async function changeEmbedded(settings: DatabaseSettings): Promise<SecretChange> {
   const { dataDir, oldSecret } = settings;
   const kept = FILES.map((name) => readValue(dataDir, name));

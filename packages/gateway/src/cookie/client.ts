@@ -67,9 +67,7 @@ export function createClient({ issuer, audience, url }: GatewaySettings, cookie:
         }
         const malformed = error instanceof oidc.ClientError && error.code === 'OAUTH_INVALID_RESPONSE';
         if (!hasEnded(error) && !malformed) unavailable(error);
-        throw Object.assign(new Refusal(400, 'This sign-in has expired or is not valid. Start again.'), {
-          cause: error,
-        });
+        throw new Refusal(400, 'This sign-in has expired or is not valid. Start again.', { cause: error });
       }
     },
     async refresh(token) {

@@ -9,9 +9,8 @@ export class Denied extends Refusal {
   readonly body: object;
 
   constructor({ status, code, headers, body, cause }: GuardRefusal<object>) {
-    super(status, 'detail' in body ? String(body.detail) : code, { code, headers });
+    super(status, 'detail' in body ? String(body.detail) : code, { code, headers, cause });
     this.body = body;
-    this.cause = cause;
   }
 }
 

@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import { fileAsset, serveAssets, strictPageHeaders } from '@grantwell/shared/http/assets';
-import { withColours } from '@grantwell/shared/json-api/docs/serve-docs';
+import { withBaseStyle } from '@grantwell/shared/json-api/docs/serve-docs';
 import type { Settings } from '@grantwell/shared/settings';
 import type { Middleware } from 'koa';
 
@@ -14,7 +14,7 @@ export function serveDemo({ issuer, apiUrl }: Pick<Settings, 'issuer' | 'apiUrl'
   const library = dirname(createRequire(import.meta.url).resolve('oidc-client-ts/package.json'));
   const assets = serveAssets({
     '/demo/': { ...appFile('index.html'), headers: strictPageHeaders([new URL(issuer).origin]) },
-    '/demo/app.css': withColours(appFile('app.css')),
+    '/demo/app.css': withBaseStyle(appFile('app.css')),
     '/demo/settings.js': { type: 'js', content: `export default ${JSON.stringify({ issuer, apiUrl })};\n` },
     '/demo/oidc-client-ts.js': fileAsset(join(library, 'dist/browser/oidc-client-ts.min.js')),
     ...Object.fromEntries(FILES.map((name) => [`/demo/${name}`, appFile(name)])),

@@ -31,7 +31,7 @@ export function admitWith(guards: TenantGuards): Admit<Access, Caller> {
       const decision = await guard.check(ctx, rule);
       if (!decision.allowed) {
         const { status, body, code, headers, cause } = decision.refusal;
-        throw Object.assign(new Refusal(status, body.detail, { code, headers }), { cause });
+        throw new Refusal(status, body.detail, { code, headers, cause });
       }
       const { principal } = decision;
       if (principal.tenant !== tenant) {

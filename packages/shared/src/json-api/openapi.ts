@@ -6,9 +6,9 @@ import type { Route } from './route.ts';
 export type JsonSchema = z.core.JSONSchema.JSONSchema;
 export type MediaTypes = Record<string, { schema?: JsonSchema; example?: unknown }>;
 
-export interface Parameter {
+export interface Parameter<Location = 'path' | 'query' | 'header'> {
   name: string;
-  in: 'path' | 'query' | 'header';
+  in: Location;
   required?: boolean;
   description?: string | undefined;
   schema: JsonSchema;
@@ -54,11 +54,12 @@ function jsonSchema(schema: z.ZodType, io: 'input' | 'output'): JsonSchema {
   return described;
 }
 
-function parametersOf(place: Parameter['in'], object: z.ZodObject | undefined): Parameter[] {
-  const { properties = {}, required = [] } = object ? jsonSchema(object, 'input') : {};
+/** Lists the properties of an object's schema. */
+export function parametersOf<const Location>(location: Location, object: JsonSchema = {}): Parameter<Location>[] {
+  const { properties = {}, required = [] } = object;
   return Object.entries(properties as Record<string, JsonSchema>).map(([name, { description, ...schema }]) => ({
     name,
-    in: place,
+    in: location,
     required: required.includes(name),
     description,
     schema,
@@ -91,13 +92,14 @@ export function describeApi<Access, Caller>(api: ApiOutline<Access, Caller>): Op
   for (const route of api.routes) {
     const access = route.access === 'anyone' ? undefined : api.describeAccess(route.access as Access);
     const path = route.path.replace(/:(\w+)/g, '{$1}');
+    const [params, query] = [route.params, route.query].map((object) => object && jsonSchema(object, 'input'));
     const operation: Operation = {
       operationId: route.summary.toLowerCase().replace(/\W+(\w?)/g, (_, first: string) => first.toUpperCase()),
       tags: [route.tag],
       summary: route.summary,
       description: [route.description, access?.text ?? 'Needs no token.'].filter(Boolean).join('\n\n'),
       security: access ? [{ bearer: [...access.scopes] }] : [],
-      parameters: [...parametersOf('path', route.params), ...parametersOf('query', route.query)],
+      parameters: [...parametersOf('path', params), ...parametersOf('query', query)],
       requestBody: route.body && {
         required: true,
         content: { 'application/json': { schema: jsonSchema(route.body, 'input') } },

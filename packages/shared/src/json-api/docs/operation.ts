@@ -1,5 +1,5 @@
 import { type Content, type Html, html } from '../../http/html.ts';
-import type { JsonSchema, MediaTypes, Operation } from '../openapi.ts';
+import { type MediaTypes, type Operation, type Parameter, parametersOf } from '../openapi.ts';
 import { sampleOf } from './samples.ts';
 
 export interface Listed extends Operation {
@@ -7,13 +7,8 @@ export interface Listed extends Operation {
   path: string;
 }
 
-interface Field {
-  name: string;
-  in: string;
-  required?: boolean | undefined;
-  description?: string | undefined;
-  schema: JsonSchema;
-}
+/** A parameter, or a field of the body. */
+type Field = Parameter<string>;
 
 const FORM = 'application/x-www-form-urlencoded';
 
@@ -21,16 +16,6 @@ export const paragraphs = (text = ''): Html[] => text.split('\n\n').map((paragra
 
 const sampleText = ({ schema, example }: MediaTypes[string]): string =>
   JSON.stringify(example ?? sampleOf(schema), null, 2);
-
-function fieldsOf({ properties = {}, required = [] }: JsonSchema = {}): Field[] {
-  return Object.entries(properties as Record<string, JsonSchema>).map(([name, schema]) => ({
-    name,
-    in: 'form',
-    required: required.includes(name),
-    description: schema.description,
-    schema,
-  }));
-}
 
 function hint({ required, description, schema }: Field): string {
   const choices = schema.enum && `One of ${schema.enum.join(', ')}.`;
@@ -45,14 +30,14 @@ function input(field: Field): Html {
 }
 
 function bodyInputs(content: MediaTypes = {}): Content {
-  if (content[FORM]) return fieldsOf(content[FORM].schema).map(input);
+  if (content[FORM]) return parametersOf('form', content[FORM].schema).map(input);
   const json = content['application/json'];
   if (!json) return undefined;
-  const sample = sampleText(json);
+  const [sample, fields] = [sampleText(json), parametersOf('json', json.schema)];
   return html`<label>JSON body
 <textarea data-in="json" rows="${Math.min(sample.split('\n').length + 1, 16)}" spellcheck="false">${sample}</textarea>
 </label>
-<dl>${fieldsOf(json.schema).map((field) => html`<dt><code>${field.name}</code></dt><dd>${hint(field)}</dd>`)}</dl>`;
+<dl>${fields.map((field) => html`<dt><code>${field.name}</code></dt><dd>${hint(field)}</dd>`)}</dl>`;
 }
 
 function answers(responses: Operation['responses']): Html[] {
