@@ -1,10 +1,7 @@
-import { type Problem, type Refusal, toRefusal } from './base/refusals.ts';
+import { type Refusal, type RefusalBody, toRefusal } from './base/refusals.ts';
 import type { GuardedRequest } from './base/request.ts';
 import type { Decision, Guard } from './guard.ts';
 import { defineRule, type Rule } from './rules.ts';
-import type { WebApiError } from './web-api.ts';
-
-export type RefusalBody = Problem | WebApiError;
 
 /** A guard, or a function that picks one for each request, such as by tenant. */
 export type GuardSource<Request> =

@@ -1,7 +1,7 @@
 import type { Application, NextFunction, Request, Response } from 'express';
-import { deciderFor, fixedGuard, type GuardSource, noRule, type RefusalBody } from './adapting.ts';
+import { deciderFor, fixedGuard, type GuardSource, noRule } from './adapting.ts';
 import type { Principal } from './base/principal.ts';
-import type { Refusal } from './base/refusals.ts';
+import type { Refusal, RefusalBody } from './base/refusals.ts';
 import type { Rule } from './rules.ts';
 
 declare global {

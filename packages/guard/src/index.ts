@@ -1,7 +1,7 @@
 export type { GuardErrorCode } from './base/errors.ts';
 export { GuardError } from './base/errors.ts';
 export type { Claims, Principal } from './base/principal.ts';
-export type { Problem, Refusal, RefusalCode } from './base/refusals.ts';
+export type { Problem, Refusal, RefusalCode, WebApiError } from './base/refusals.ts';
 export type { GuardedRequest } from './base/request.ts';
 export { createGuard } from './create-guard.ts';
 export type { Decision, Guard } from './guard.ts';
@@ -13,4 +13,3 @@ export { createProofMemory } from './options/spent-proofs.ts';
 export { hideQueryToken } from './requests/query-token.ts';
 export type { Rule, RuleFunction, RuleTerms } from './rules.ts';
 export { defineRule } from './rules.ts';
-export type { WebApiError } from './web-api.ts';

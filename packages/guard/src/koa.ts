@@ -1,7 +1,7 @@
 import type { Context, Middleware, Next } from 'koa';
-import { deciderFor, fixedGuard, type GuardSource, noRule, type RefusalBody } from './adapting.ts';
+import { deciderFor, fixedGuard, type GuardSource, noRule } from './adapting.ts';
 import type { Principal } from './base/principal.ts';
-import type { Refusal } from './base/refusals.ts';
+import type { Refusal, RefusalBody } from './base/refusals.ts';
 import type { Guard } from './guard.ts';
 import type { MetadataAnswer } from './metadata.ts';
 import type { Rule } from './rules.ts';

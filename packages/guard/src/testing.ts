@@ -1,12 +1,11 @@
 import { createLocalJWKSet, decodeJwt, exportJWK, generateKeyPair, SignJWT } from 'jose';
-import { assembleGuard } from './assemble.ts';
 import { GuardError } from './base/errors.ts';
-import type { Problem } from './base/refusals.ts';
+import type { Problem, WebApiError } from './base/refusals.ts';
 import { refuseUnknownKeys } from './base/shapes.ts';
+import { assembleGuard } from './create-guard.ts';
 import type { Guard } from './guard.ts';
 import type { Connection, Trust } from './issuer/connection.ts';
 import { type GuardOptions, parseOptions } from './options/options.ts';
-import type { WebApiError } from './web-api.ts';
 
 export interface TestCaller {
   /** Default `alice`. */

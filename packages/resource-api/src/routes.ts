@@ -2,10 +2,11 @@ import type { Database } from '@grantwell/shared/database';
 import { z } from 'zod';
 import { inventoryRoutes } from './inventory/routes.ts';
 import { orderRoutes } from './orders/routes.ts';
-import { type ApiRoute, route } from './tenants/access.ts';
+import { type ApiRoute, routesUnder } from './tenants/access.ts';
+
+const route = routesUnder('General');
 
 const status = route('GET', '/api/status', {
-  tag: 'General',
   summary: 'See that the API answers',
   access: 'anyone',
   response: z.object({ status: z.literal('ok') }),
@@ -13,7 +14,6 @@ const status = route('GET', '/api/status', {
 });
 
 const me = route('GET', '/api/me', {
-  tag: 'General',
   summary: 'Describe the caller',
   description: 'Comes from the token alone, with no database.',
   access: {},

@@ -1,3 +1,4 @@
+import type { Claims } from '@grantwell/guard';
 import { Refusal, Unavailable } from '@grantwell/shared/errors';
 import { html } from '@grantwell/shared/http/html';
 import type { Context } from 'koa';
@@ -11,7 +12,6 @@ import { createClient } from './client.ts';
 import { refuseCrossSite } from './cross-site.ts';
 import { createJar } from './jar.ts';
 import { createRenewals } from './renewals.ts';
-import { sessionToken } from './session.ts';
 
 export interface CookieMode {
   /** The access token that the request's cookie stands for. */
@@ -26,6 +26,10 @@ export interface CookieMode {
 const wayBack = (target: unknown): string =>
   typeof target === 'string' && /^\/[!-~]{0,1000}$/.test(target) ? target : '/';
 
+/** A token is refreshed early, since its expiry would cut off a download or a stream that had just begun. */
+const isDue = ({ iat = 0, exp = 0 }: Partial<Claims>): boolean =>
+  exp - Date.now() / 1000 < Math.min(60, (exp - iat) / 4);
+
 function seeOther(ctx: Context, url: string | URL): void {
   ctx.status = 303;
   ctx.set('Cache-Control', 'no-store');
@@ -36,11 +40,27 @@ export function createCookieMode(settings: GatewaySettings, cookie: CookieSettin
   const { url } = settings;
   const [jar, client] = [createJar(settings, cookie), createClient(settings, cookie)];
   const renewals = createRenewals(client);
-  const current = (ctx: Context): Promise<string | undefined> => sessionToken(guard, jar, renewals, ctx);
+
+  /** The access token of the browser's session, refreshed if need be. Only the issuer's refusal ends a session. */
+  async function sessionToken(ctx: Context): Promise<string | undefined> {
+    const held = await jar.read(ctx);
+    if (!held) return undefined;
+    const latest = renewals.latest(held);
+    const decision = await guard.verify(latest.access);
+    if (!decision.allowed && decision.refusal.status >= 500) throw new Denied(decision.refusal);
+    // A token is also revoked when its user loses a role. The grant then lives, and a refresh gives the present roles.
+    const tokens =
+      decision.allowed && !(latest.refresh && isDue(decision.principal.claims))
+        ? latest
+        : await renewals.renew(latest).catch((outage: unknown) => (decision.allowed ? latest : Promise.reject(outage)));
+    if (!tokens) jar.clear(ctx);
+    else if (tokens !== held) await jar.write(ctx, tokens);
+    return tokens?.access;
+  }
 
   async function signIn(ctx: Context): Promise<void> {
     const [returnTo, verifier] = [wayBack(ctx.query.return_to), randomPKCECodeVerifier()];
-    if (await current(ctx)) return seeOther(ctx, url + returnTo);
+    if (await sessionToken(ctx)) return seeOther(ctx, url + returnTo);
     seeOther(ctx, await client.signInUrl(await jar.remember(ctx, { returnTo, verifier }), verifier));
   }
 
@@ -49,7 +69,7 @@ export function createCookieMode(settings: GatewaySettings, cookie: CookieSettin
     const attempt = await jar.recall(ctx, state);
     if (!attempt) throw new Refusal(400, 'This sign-in has expired, or began in another browser. Start again.');
     // After the Back button the code is spent, and a second redemption would end the grant.
-    if (!(await current(ctx))) {
+    if (!(await sessionToken(ctx))) {
       const tokens = await client.redeem(ctx.querystring, state, attempt.verifier);
       const decision = await guard.verify(tokens.access);
       // Said here, or the browser would go round between the gateway and the issuer.
@@ -61,12 +81,8 @@ export function createCookieMode(settings: GatewaySettings, cookie: CookieSettin
 
   async function signOut(ctx: Context): Promise<void> {
     if (ctx.method !== 'POST') {
-      return showPage(
-        ctx,
-        200,
-        'Sign out?',
-        html`<form method="post" action="${OWN_PATH}/sign-out"><button>Sign out</button></form>`,
-      );
+      const form = html`<form method="post" action="${OWN_PATH}/sign-out"><button>Sign out</button></form>`;
+      return showPage(ctx, 200, 'Sign out?', form);
     }
     refuseCrossSite(ctx, url, [ctx.method]);
     const held = await jar.read(ctx);
@@ -85,7 +101,7 @@ export function createCookieMode(settings: GatewaySettings, cookie: CookieSettin
     async tokenFor(ctx, call) {
       if (!jar.isSent(ctx)) return undefined;
       refuseCrossSite(ctx, url, methodsOf(call));
-      return current(ctx);
+      return sessionToken(ctx);
     },
     sendToSignIn(ctx) {
       if (!['GET', 'HEAD'].includes(ctx.method) || isWebSocket(ctx.req) || !wantsPage(ctx)) return false;

@@ -63,6 +63,13 @@ export interface Problem {
   rule?: string;
 }
 
+/** ASP.NET Web API's error body. */
+export interface WebApiError {
+  Message: string;
+}
+
+export type RefusalBody = Problem | WebApiError;
+
 /** The whole answer to send. */
 export interface Refusal<Body = Problem> {
   status: 400 | 401 | 403 | 500 | 503;
@@ -123,4 +130,15 @@ export function toRefusal(reason: Reason, offer?: Offer): Refusal {
   if (status < 500 && offer) headers['WWW-Authenticate'] = challenges(reason, detail, offer);
   const body: Problem = { type: 'about:blank', title: TITLES[status], status, detail, code, ...(rule && { rule }) };
   return { status, code, headers, body, cause };
+}
+
+/** Web API answers every denial with 401 and no cause. A 5xx keeps its status, so that apps do not sign the user out. */
+export function asWebApi(refusal: Refusal): Refusal<WebApiError> {
+  const denied = refusal.status < 500;
+  return {
+    ...refusal,
+    status: denied ? 401 : refusal.status,
+    headers: { ...refusal.headers, 'Content-Type': 'application/json; charset=utf-8' },
+    body: { Message: denied ? 'Authorization has been denied for this request.' : refusal.body.detail },
+  };
 }

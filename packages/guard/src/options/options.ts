@@ -40,21 +40,6 @@ export const MAX_CLOCK_TOLERANCE = 60;
 // With HS* the published key would serve as the signing secret (RFC 8725 section 2.1).
 export const ALGORITHMS = 'ES256 ES384 ES512 RS256 RS384 RS512 PS256 PS384 PS512 EdDSA Ed25519'.split(' ');
 
-const KEYS = [
-  'issuer',
-  'audience',
-  'maxStaleness',
-  'clockTolerance',
-  'algorithms',
-  'cacheSize',
-  'onError',
-  'refusals',
-  'publicUrl',
-  'spendProof',
-  'metadata',
-  'fallback',
-];
-
 const warn: ErrorListener = (error) => console.warn(`@grantwell/guard: ${error.message}`);
 
 const isBaseUrl = (value: unknown): value is string => isSafeUrl(value) && !/[?#]/.test(value);
@@ -65,11 +50,25 @@ function demand(holds: boolean, expectation: string): void {
 
 export function parseOptions(options: GuardOptions): Settings {
   demand(isRecord(options), 'pass an object with an issuer and an audience');
-  refuseUnknownKeys('createGuard', options, KEYS);
   const { issuer, audience, maxStaleness = 300, clockTolerance = 5 } = options;
   const { algorithms = ALGORITHMS, cacheSize = 10_000, onError = warn, refusals = 'standard' } = options;
   const { spendProof = processMemory, metadata = {}, fallback } = options;
   const { publicUrl = isSafeUrl(audience) ? new URL(audience).origin : undefined } = options;
+  const settings = {
+    issuer,
+    audience,
+    maxStaleness,
+    clockTolerance,
+    algorithms,
+    cacheSize,
+    onError,
+    refusals,
+    publicUrl,
+    spendProof,
+    metadata,
+    fallback,
+  };
+  refuseUnknownKeys('createGuard', options, Object.keys(settings));
   const baseUrl = 'must be an https URL, or http on loopback, with no credentials, query or fragment';
   demand(isBaseUrl(issuer), `issuer ${baseUrl}`);
   demand(publicUrl === undefined || isBaseUrl(publicUrl), `publicUrl ${baseUrl}`);
@@ -89,18 +88,6 @@ export function parseOptions(options: GuardOptions): Settings {
   demand(typeof spendProof === 'function', 'spendProof must be a function');
   demand(metadata === false || isRecord(metadata), 'metadata must be an object of RFC 9728 fields, or false');
   demand(fallback === undefined || typeof fallback === 'function', 'fallback must be a function');
-  return {
-    issuer,
-    audience,
-    maxStaleness,
-    clockTolerance,
-    algorithms: [...algorithms],
-    cacheSize,
-    onError,
-    refusals,
-    publicUrl: publicUrl && new URL(publicUrl).href.replace(/\/$/, ''),
-    spendProof,
-    metadata,
-    fallback,
-  };
+  const normalUrl = publicUrl && new URL(publicUrl).href.replace(/\/$/, '');
+  return { ...settings, algorithms: [...algorithms], publicUrl: normalUrl };
 }

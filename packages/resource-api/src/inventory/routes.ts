@@ -1,12 +1,12 @@
 import type { Database } from '@grantwell/shared/database';
 import { pageQuery, pageSchema } from '@grantwell/shared/json-api/paging';
 import { z } from 'zod';
-import { type ApiRoute, route } from '../tenants/access.ts';
+import { type ApiRoute, routesUnder } from '../tenants/access.ts';
 import { tenantUrl } from '../tenants/paths.ts';
 import { newStockItem, sku, stockChange, stockItem } from './schemas.ts';
 import { addStockItem, changeStockItem, deleteStockItem, listStock, readStockItem } from './stock.ts';
 
-const tag = 'Inventory';
+const route = routesUnder('Inventory');
 const params = z.object({ sku: z.string() });
 const read = { scopes: ['inventory:read'] };
 const write = { scopes: ['inventory:write'], roles: ['inventory-manager'] };
@@ -14,7 +14,6 @@ const missing = { 404: 'There is no such stock item.' };
 
 export const inventoryRoutes = (db: Database, apiUrl: string): ApiRoute[] => [
   route('GET', '/api/inventory', {
-    tag,
     summary: 'List stock',
     description: 'In order of SKU.',
     access: read,
@@ -23,7 +22,6 @@ export const inventoryRoutes = (db: Database, apiUrl: string): ApiRoute[] => [
     handle: ({ caller, query }) => listStock(db, caller.partition, query),
   }),
   route('POST', '/api/inventory', {
-    tag,
     summary: 'Add a stock item',
     access: write,
     body: newStockItem,
@@ -37,7 +35,6 @@ export const inventoryRoutes = (db: Database, apiUrl: string): ApiRoute[] => [
     },
   }),
   route('GET', '/api/inventory/:sku', {
-    tag,
     summary: 'Read a stock item',
     access: read,
     params,
@@ -46,7 +43,6 @@ export const inventoryRoutes = (db: Database, apiUrl: string): ApiRoute[] => [
     handle: ({ caller, params }) => readStockItem(db, caller.partition, params.sku),
   }),
   route('PATCH', '/api/inventory/:sku', {
-    tag,
     summary: 'Change a stock item',
     access: write,
     params,
@@ -56,7 +52,6 @@ export const inventoryRoutes = (db: Database, apiUrl: string): ApiRoute[] => [
     handle: ({ caller, params, body }) => changeStockItem(db, caller.partition, params.sku, body),
   }),
   route('DELETE', '/api/inventory/:sku', {
-    tag,
     summary: 'Delete a stock item',
     access: { scopes: ['inventory:write'], roles: ['internal'] },
     params,

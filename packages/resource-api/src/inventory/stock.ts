@@ -6,7 +6,9 @@ import type { StockChange, StockItem } from './schemas.ts';
 /** pg reads a bigint as text. The column's check keeps it within what a double holds exactly. */
 const COLUMNS = 'sku, name, quantity::float8 AS quantity';
 
-function found([item]: StockItem[]): StockItem {
+/** Runs a statement about one item, and refuses with 404 if it returns no row. */
+async function queryItem(db: Queryable, sql: string, values: unknown[]): Promise<StockItem> {
+  const [item] = await db.query<StockItem>(sql, values);
   if (!item) throw new Refusal(404, 'There is no such stock item.');
   return item;
 }
@@ -23,10 +25,8 @@ export async function listStock(
   return pageOf(rows, limit, ({ sku }) => sku);
 }
 
-export async function readStockItem(db: Queryable, tenant: string, sku: string): Promise<StockItem> {
-  return found(
-    await db.query(`SELECT ${COLUMNS} FROM grantwell_api.stock WHERE tenant = $1 AND sku = $2`, [tenant, sku]),
-  );
+export function readStockItem(db: Queryable, tenant: string, sku: string): Promise<StockItem> {
+  return queryItem(db, `SELECT ${COLUMNS} FROM grantwell_api.stock WHERE tenant = $1 AND sku = $2`, [tenant, sku]);
 }
 
 export async function addStockItem(db: Queryable, tenant: string, item: StockItem): Promise<StockItem> {
@@ -39,18 +39,12 @@ export async function addStockItem(db: Queryable, tenant: string, item: StockIte
   return added;
 }
 
-export async function changeStockItem(
-  db: Queryable,
-  tenant: string,
-  sku: string,
-  change: StockChange,
-): Promise<StockItem> {
-  return found(
-    await db.query(
-      `UPDATE grantwell_api.stock SET name = coalesce($3, name), quantity = coalesce($4, quantity)
-       WHERE tenant = $1 AND sku = $2 RETURNING ${COLUMNS}`,
-      [tenant, sku, change.name, change.quantity],
-    ),
+export function changeStockItem(db: Queryable, tenant: string, sku: string, change: StockChange): Promise<StockItem> {
+  return queryItem(
+    db,
+    `UPDATE grantwell_api.stock SET name = coalesce($3, name), quantity = coalesce($4, quantity)
+     WHERE tenant = $1 AND sku = $2 RETURNING ${COLUMNS}`,
+    [tenant, sku, change.name, change.quantity],
   );
 }
 
@@ -58,12 +52,7 @@ export async function changeStockItem(
 export function deleteStockItem(db: Database, tenant: string, sku: string): Promise<void> {
   return db.transaction(async (tx) => {
     // Deleting first waits for any order that is taking this item, so the check below sees that order.
-    found(
-      await tx.query(`DELETE FROM grantwell_api.stock WHERE tenant = $1 AND sku = $2 RETURNING ${COLUMNS}`, [
-        tenant,
-        sku,
-      ]),
-    );
+    await queryItem(tx, 'DELETE FROM grantwell_api.stock WHERE tenant = $1 AND sku = $2 RETURNING sku', [tenant, sku]);
     const holders = await tx.query(
       `SELECT FROM grantwell_api.orders WHERE tenant = $1 AND status = 'open' AND items @> $2 LIMIT 1`,
       [tenant, JSON.stringify([{ sku }])],

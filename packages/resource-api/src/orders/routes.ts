@@ -1,13 +1,13 @@
 import type { Database } from '@grantwell/shared/database';
 import { pageQuery, pageSchema } from '@grantwell/shared/json-api/paging';
 import { z } from 'zod';
-import { type ApiRoute, route } from '../tenants/access.ts';
+import { type ApiRoute, routesUnder } from '../tenants/access.ts';
 import { tenantUrl } from '../tenants/paths.ts';
 import { changeOrder, deleteOrder, placeOrder } from './change-orders.ts';
 import { listOrders, orderKey, readOrder } from './find-orders.ts';
 import { newOrder, order, orderChange } from './schemas.ts';
 
-const tag = 'Orders';
+const route = routesUnder('Orders');
 const params = z.object({ id: z.string() });
 const read = { scopes: ['orders:read'] };
 const write = { scopes: ['orders:write'] };
@@ -15,7 +15,6 @@ const missing = { 404: "There is no such order, or it is another caller's." };
 
 export const orderRoutes = (db: Database, apiUrl: string): ApiRoute[] => [
   route('GET', '/api/orders', {
-    tag,
     summary: 'List orders',
     description: 'Newest first. Callers see their own, and the role order-manager sees all.',
     access: read,
@@ -24,7 +23,6 @@ export const orderRoutes = (db: Database, apiUrl: string): ApiRoute[] => [
     handle: ({ caller, query }) => listOrders(db, caller, query),
   }),
   route('POST', '/api/orders', {
-    tag,
     summary: 'Place an order',
     description: 'Takes the stock for every line, or for none.',
     access: write,
@@ -39,7 +37,6 @@ export const orderRoutes = (db: Database, apiUrl: string): ApiRoute[] => [
     },
   }),
   route('GET', '/api/orders/:id', {
-    tag,
     summary: 'Read an order',
     access: read,
     params,
@@ -48,7 +45,6 @@ export const orderRoutes = (db: Database, apiUrl: string): ApiRoute[] => [
     handle: ({ caller, params }) => readOrder(db, caller, params.id),
   }),
   route('PATCH', '/api/orders/:id', {
-    tag,
     summary: 'Change an open order',
     description: 'New items replace the old ones, and stock follows. Cancelling returns the stock.',
     access: write,
@@ -59,7 +55,6 @@ export const orderRoutes = (db: Database, apiUrl: string): ApiRoute[] => [
     handle: ({ caller, params, body }) => changeOrder(db, caller, params.id, body),
   }),
   route('DELETE', '/api/orders/:id', {
-    tag,
     summary: 'Delete an order',
     description: "An open order's stock is returned.",
     access: { scopes: ['orders:write'], roles: ['internal'] },

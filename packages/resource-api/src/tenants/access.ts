@@ -14,7 +14,8 @@ export type Caller = Principal & { tenant: string; partition: string };
 
 export type ApiRoute = Route<Access, Caller>;
 
-export const route = routeDeclarer<Access, Caller>({});
+/** Gives the function that declares the routes that /docs lists under one heading. */
+export const routesUnder = (tag: string) => routeDeclarer<Access, Caller, 'tag'>({ tag });
 
 /** What a tenant's rows are stored under. A tenant that has the id of a deleted one must not inherit its rows. */
 const partitionOf = (tenant: string, { claims }: Principal): string =>
