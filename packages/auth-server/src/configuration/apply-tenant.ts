@@ -32,8 +32,8 @@ export interface Report {
   warnings: string[];
 }
 
-/** Clients that will not work as they stand: one has no secret yet, or an API has dropped a scope of another's. */
-async function warningsFor({ tx, tenant }: UnitOfWork): Promise<string[]> {
+/** Warns of clients that will not work: those with no secret yet, and those with a scope that an API has dropped. */
+async function clientWarnings({ tx, tenant }: UnitOfWork): Promise<string[]> {
   return (await listClients(tx, tenant.id)).flatMap(({ id, settings, secretHash }) => {
     const client = `The client ${id} of tenant ${tenant.id}`;
     try {
@@ -107,6 +107,6 @@ export async function applyTenant(
   for (const { path, value } of plan.users) {
     await attempt('user', value.username, path, () => saveUser(unit, value, seen, hashes.get(value)));
   }
-  for (const warning of await warningsFor(unit)) report.warnings.push(warning);
+  for (const warning of await clientWarnings(unit)) report.warnings.push(warning);
   report.warnings.push(...(await missingSecrets(unit)));
 }

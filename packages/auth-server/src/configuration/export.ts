@@ -13,24 +13,21 @@ import type { Store } from '../platform/storage/store.ts';
 
 type Fields = Record<string, unknown>;
 
-const pick = (fields: Fields, names: string[]): Fields =>
-  Object.fromEntries(names.filter((name) => name in fields).map((name) => [name, fields[name]]));
+/** The settings whose names `keep` accepts, in the schema's order. */
+function pick(schema: z.ZodObject, settings: Fields, keep: (name: string) => boolean): Fields {
+  const names = Object.keys(schema.shape).filter((name) => name in settings && keep(name));
+  return Object.fromEntries(names.map((name) => [name, settings[name]]));
+}
 
 /** Defaults are left out, so that the file does not pin them. */
-function chosen(schema: z.ZodObject, settings: Fields): Fields {
+function withoutDefaults(schema: z.ZodObject, settings: Fields): Fields {
   const different = differences(schema.parse({}), settings);
-  return pick(
-    settings,
-    Object.keys(schema.shape).filter((name) => different.includes(name)),
-  );
+  return pick(schema, settings, (name) => different.includes(name));
 }
 
 const clientEntry = ({ id, settings, stored, disabled }: Client): Fields => ({
   client_id: id,
-  ...pick(
-    settings,
-    Object.keys(clientSettings.shape).filter((name) => name in clientFormat.given(stored)),
-  ),
+  ...pick(clientSettings, settings, (name) => name in clientFormat.given(stored)),
   ...(disabled && { disabled }),
 });
 
@@ -44,9 +41,9 @@ async function tenantEntry(db: Queryable, { id, settings, disabled, apis }: Tena
   for await (const page of pagesOfUsers(db, id)) users.push(...page.map(userEntry));
   return {
     id,
-    ...chosen(tenantSettings, settings),
+    ...withoutDefaults(tenantSettings, settings),
     ...(disabled && { disabled }),
-    apis: apis.map((api) => ({ id: api.id, ...chosen(apiSettings, api) })),
+    apis: apis.map((api) => ({ id: api.id, ...withoutDefaults(apiSettings, api) })),
     roles: await listDeclaredRoles(db, id),
     clients: (await listClients(db, id)).map(clientEntry),
     users,

@@ -14,13 +14,17 @@ const KEYS = TEXT_KEYS.map(({ column }) => column);
 /** SQL for the staged rows, as `s`, that are not rejected. */
 export const GOOD = 'NOT EXISTS (SELECT FROM import_rejects r WHERE r.n = s.n)';
 
-/** Lists the users who are not here yet, and counts them. In order of name, most indexes grow at one end only. */
-export async function planNewUsers({ tx }: UnitOfWork): Promise<number> {
-  await tx.query(`CREATE TEMP TABLE import_new ON COMMIT DROP AS
-    SELECT n, row_number() OVER (ORDER BY username_key) AS place FROM import_plan s WHERE NOT known AND ${GOOD};
-    CREATE INDEX ON import_new (place)`);
-  return (await queryOne<{ count: number }>(tx, 'SELECT coalesce(max(place), 0)::int AS count FROM import_new')).count;
+/** Makes the temporary table `list`, which numbers the good rows of the plan that meet `filter`. Returns their count. */
+export async function listRows({ tx }: UnitOfWork, list: string, filter: string, order: string): Promise<number> {
+  await tx.query(`CREATE TEMP TABLE ${list} ON COMMIT DROP AS
+    SELECT n, row_number() OVER (ORDER BY ${order}) AS place FROM import_plan s WHERE ${filter} AND ${GOOD};
+    CREATE INDEX ON ${list} (place)`);
+  return (await queryOne<{ count: number }>(tx, `SELECT coalesce(max(place), 0)::int AS count FROM ${list}`)).count;
 }
+
+/** Lists and counts the users to add. They are sorted by name, so that most indexes grow at one end only. */
+export const planNewUsers = (unit: UnitOfWork): Promise<number> =>
+  listRows(unit, 'import_new', 'NOT known', 'username_key');
 
 /** SQL for the staged rows, as `s`, at the places of a list after `$2` and up to `$3`. `LIMIT` rules out a full scan. */
 export const sliceOf = (list: string): string =>

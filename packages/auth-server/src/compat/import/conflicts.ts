@@ -1,5 +1,6 @@
 import { ADMIN_ROLE } from '../../domain/fields/schemas.ts';
 import type { UnitOfWork } from '../../domain/tenants/unit-of-work.ts';
+import { GOOD } from './add-users.ts';
 import type { Kind } from './findings.ts';
 
 /**
@@ -19,8 +20,7 @@ const PLAN = `CREATE TEMP TABLE import_plan ON COMMIT DROP AS
     may AND s.imported -> 'email' IS DISTINCT FROM u.imported -> 'email' AS moved) differs
   WHERE s.imported IS DISTINCT FROM u.imported`;
 
-const ACCEPTED =
-  '(SELECT * FROM import_plan WHERE NOT EXISTS (SELECT FROM import_rejects r WHERE r.n = import_plan.n))';
+const ACCEPTED = `(SELECT * FROM import_plan s WHERE ${GOOD})`;
 
 /** Rows that share a value with one that comes before them in `order`. */
 const repeats = (rows: string, column: string, order: string, cause: string): string =>

@@ -95,9 +95,9 @@ export interface Right {
 }
 
 /** Adds to these users what the other files say about them. */
-export function addRights(users: OldUser[], rights: Right[]): void {
+export function addRights(batch: { user: OldUser }[], rights: Right[]): void {
   if (rights.length === 0) return;
-  const byKey = new Map(users.toReversed().map((user) => [joinKey(user.id ?? ''), user]));
+  const byKey = new Map(batch.toReversed().map(({ user }) => [joinKey(user.id ?? ''), user]));
   for (const { key, value } of rights) {
     const [name, claim] = JSON.parse(value) as [string, string?];
     if (claim === undefined) byKey.get(key)?.roles.push(name);

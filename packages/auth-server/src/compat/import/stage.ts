@@ -99,10 +99,7 @@ export async function stageUsers(unit: UnitOfWork, run: Run): Promise<{ rows: nu
   };
   const flush = async (): Promise<void> => {
     const rights = await writing;
-    addRights(
-      waiting.map(({ user }) => user),
-      rights,
-    );
+    addRights(waiting, rights);
     const clear = waiting.flatMap(({ id, user: { password }, stored }): ClearPassword[] =>
       'clear' in password ? [{ id, clear: password.clear, stored }] : [],
     );

@@ -1,5 +1,4 @@
 import { isDeepStrictEqual } from 'node:util';
-import { queryOne } from '@grantwell/shared/database';
 import { differences } from '../../domain/fields/changes.ts';
 import { ADMIN_ROLE } from '../../domain/fields/schemas.ts';
 import { endUserGrants } from '../../domain/revocation/end-grants.ts';
@@ -9,7 +8,7 @@ import { updateUser } from '../../domain/users/edit.ts';
 import { describeUser } from '../../domain/users/fields.ts';
 import { USER } from '../../domain/users/find.ts';
 import { emit } from '../../platform/events/emit.ts';
-import { GOOD, sliceOf } from './add-users.ts';
+import { listRows, sliceOf } from './add-users.ts';
 import { addFinding, type Kind } from './findings.ts';
 import { type Imported, type Known, merge, nextImported, type Part } from './merge.ts';
 import type { Run } from './run.ts';
@@ -71,10 +70,7 @@ async function updateOne(unit: UnitOfWork, run: Run, pair: Pair, parts: Part[]):
 /** Brings up to date the users whose rows differ from the last run's, and returns how many of them change. */
 export async function updateKnownUsers(unit: UnitOfWork, run: Run, parts: Part[]): Promise<number> {
   const { tx, tenant } = unit;
-  await tx.query(`CREATE TEMP TABLE import_known ON COMMIT DROP AS
-    SELECT n, row_number() OVER (ORDER BY n) AS place FROM import_plan s WHERE known AND ${GOOD};
-    CREATE INDEX ON import_known (place)`);
-  const { count } = await queryOne<{ count: number }>(tx, 'SELECT count(*)::int FROM import_known');
+  const count = await listRows(unit, 'import_known', 'known', 'n');
   let updated = 0;
   for (let done = 0; done < count; done += PAGE) {
     run.progress('Updating users', done / count);

@@ -3,9 +3,10 @@ import { isListKey, streamJson } from './json-stream.ts';
 import { readLines } from './lines.ts';
 import { badRow, byField, type Row, type Source, TOO_LONG, type Vocabulary } from './source.ts';
 
-function parseLine(text: string): unknown {
+/** Undefined for anything but valid JSON text. */
+export function tryJson(text: unknown): unknown {
   try {
-    return JSON.parse(text);
+    return typeof text === 'string' ? JSON.parse(text) : undefined;
   } catch {
     return undefined;
   }
@@ -15,9 +16,9 @@ function parseLine(text: string): unknown {
 export function isJsonLines(head: string): boolean {
   const [first = '', second = ''] = head.trimStart().split(/\n\s*/, 2);
   if (!first.startsWith('{') || /[[{,:]$/.test(first.trimEnd())) return false;
-  const record = parseLine(first);
+  const record = tryJson(first);
   const isWrapper = ([key, held]: [string, unknown]) => isListKey(key) && Array.isArray(held);
-  return isObject(parseLine(second)) || (isObject(record) && !Object.entries(record).some(isWrapper));
+  return isObject(tryJson(second)) || (isObject(record) && !Object.entries(record).some(isWrapper));
 }
 
 /** MongoDB wraps ids, dates and numbers, as in `{"$oid": "…"}`. */
@@ -47,7 +48,7 @@ export async function* readJsonLines(pieces: AsyncIterable<string>, vocabulary: 
   for await (const lines of readLines(pieces)) {
     yield lines
       .filter(({ text, tooLong }) => tooLong || text.trim())
-      .map(({ number, text, tooLong }) => (tooLong ? badRow(number, TOO_LONG) : toRow(number, parseLine(text.trim()))));
+      .map(({ number, text, tooLong }) => (tooLong ? badRow(number, TOO_LONG) : toRow(number, tryJson(text.trim()))));
   }
 }
 

@@ -10,7 +10,7 @@ const NOT_TEXT: [RegExp, string][] = [
   [/^(fffe0000|0000feff)/, 'is UTF-32. Save it as UTF-8.'],
 ];
 
-const MARKS = { efbbbf: 'utf-8', fffe: 'utf-16le', feff: 'utf-16be' };
+const BYTE_ORDER_MARKS = { efbbbf: 'utf-8', fffe: 'utf-16le', feff: 'utf-16be' };
 
 /** Each chunk is overwritten by the next. */
 async function* bytesOf(file: FileHandle): AsyncGenerator<Buffer> {
@@ -65,7 +65,7 @@ async function encodingOf(file: FileHandle, source: Source): Promise<string> {
   const { buffer, bytesRead } = await file.read(Buffer.alloc(4096), 0, 4096, 0);
   const start = buffer.toString('hex', 0, Math.min(4, bytesRead));
   for (const [signature, why] of NOT_TEXT) if (signature.test(start)) throw unreadable(source, why);
-  const marked = Object.entries(MARKS).find(([revocationId]) => start.startsWith(revocationId))?.[1];
+  const marked = Object.entries(BYTE_ORDER_MARKS).find(([bom]) => start.startsWith(bom))?.[1];
   const known = marked ?? source.encoding ?? unmarkedUtf16(buffer.subarray(0, bytesRead));
   if (known) return known;
   if (await isUtf8(file)) return 'utf-8';

@@ -1,15 +1,8 @@
 import { z } from 'zod';
 import type { Digest, ParsedHash } from '../../../domain/passwords/legacy/legacy-hash.ts';
 import { damaged, withinLimits } from '../../../domain/passwords/legacy/limits.ts';
+import { tryJson } from '../files/json.ts';
 import { clearText } from './aspnet.ts';
-
-function fromJson(text: unknown): object | undefined {
-  try {
-    return typeof text === 'string' ? Object(JSON.parse(text)) : undefined;
-  } catch {
-    return undefined;
-  }
-}
 
 const fields = z.object({
   value: z.string(),
@@ -37,11 +30,12 @@ const DIGESTS = new Map<string, Digest>([
 
 /** One entry of a user's `credentials` in a realm export, or its JSON text. */
 export function parseKeycloakCredential(credential: unknown): ParsedHash {
-  const entry: Record<string, unknown> = Object(fromJson(credential) ?? credential);
+  const entry: Record<string, unknown> = Object(tryJson(credential) ?? credential);
   if (entry.type !== 'password') return { unusable: 'the Keycloak credential is not a password' };
   const { secretData, credentialData, hashedSaltedValue } = entry;
   const flat = { ...entry, value: hashedSaltedValue };
-  const { data } = fields.safeParse(secretData ? { ...fromJson(secretData), ...fromJson(credentialData) } : flat);
+  const nested = { ...Object(tryJson(secretData)), ...Object(tryJson(credentialData)) };
+  const { data } = fields.safeParse(secretData ? nested : flat);
   if (!data) return isHandWritten(entry) ? clearText(entry.value) : damaged('keycloak');
 
   const salted = { salt: data.salt, key: data.value };
