@@ -1,6 +1,6 @@
 // The package's entry: all that the command may use of the server.
 
-export { BAD_KINDS, type Finding, KINDS, type Kind } from './compat/import/findings.ts';
+export { BAD_KINDS, type Finding, type FindingKind, KINDS } from './compat/import/findings.ts';
 export type { ImportReport } from './compat/import/import-users.ts';
 export { importOptions } from './compat/import/options.ts';
 export { applyConfiguration } from './configuration/apply.ts';

@@ -4,18 +4,18 @@ import type { Context, Middleware } from 'koa';
 
 const EXPOSE = 'access-control-expose-headers';
 
-/** Answers the preflights of pages on `origins`, and lets them read every answer. Never with the browser's cookies. */
+/** Answers the preflights of pages on `origins`, and lets those pages read every answer. Cookies are not allowed. */
 export function answerOrigins(origins: string[]): Middleware {
   const allow = allowOrigins(origins);
   return async (ctx, next) => {
     await allow(ctx, next);
-    // A service can have any method, and the routes decide the request itself.
+    // The preflight allows any method, since the routes decide the real request.
     if (ctx.respond !== false && ctx.res.hasHeader('Access-Control-Allow-Methods'))
       ctx.set('Access-Control-Allow-Methods', '*');
   };
 }
 
-/** The upstream's headers, without its own word on who may read them. What it exposes or varies by is added to ours. */
+/** Drops the upstream's own CORS headers, except that its Vary and exposed headers are added to the gateway's. */
 export function underOurOrigins(ctx: Context, headers: IncomingHttpHeaders): IncomingHttpHeaders {
   const kept = Object.entries(headers).filter(([name]) => !name.startsWith('access-control-'));
   const joined = ['vary', EXPOSE]

@@ -27,7 +27,7 @@ function agreed(ctx: Context, names: string[]): string {
 export async function answerForwardAuth(settings: GatewaySettings, guard: AnyGuard, ctx: Context): Promise<void> {
   const call: Call = { method: agreed(ctx, METHOD), target: agreed(ctx, TARGET), headers: ctx.headers };
   noteRequest(ctx, { about: `${call.method} ${pathOf(call.target)}`.slice(0, 200) });
-  // The proxy replaces only the headers that it was told of, and we cannot take the others away.
+  // The proxy overwrites only the X-Auth-* headers that it is set up to copy, and would pass on a caller's others.
   if (Object.keys(ctx.headers).some(isIdentityHeader)) throw refuse('A caller may not send X-Auth-* headers.');
   try {
     const principal = await admit(guard, call, rulesFor(settings, call));

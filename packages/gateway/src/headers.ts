@@ -6,10 +6,10 @@ import { plainName } from './requests/call.ts';
 const HOP_BY_HOP = /^(connection|keep-alive|te|trailer|upgrade|http2-settings|expect|proxy(-.*)?)$/;
 const FRAMING = ['content-length', 'transfer-encoding'];
 
-/** What only a proxy may say. Some frameworks route by X-Original-URL or X-Rewrite-URL, and not by the path. */
-const PROXYS_WORD = /^(forwarded|x-forwarded-.*|x-real-ip|x-original-.*|x-rewrite-url|x-request-id)$/;
+/** Headers that only a proxy may set. Some frameworks route by X-Original-URL or X-Rewrite-URL instead of the path. */
+const PROXY_ONLY = /^(forwarded|x-forwarded-.*|x-real-ip|x-original-.*|x-rewrite-url|x-request-id)$/;
 
-/** The issuer's cookies too: on localhost a browser sends them to every port. */
+/** Matches the gateway's cookies and the issuer's, since on localhost a browser sends cookies to every port. */
 const OUR_COOKIE = /^\s*(__Host-|__Secure-)?grantwell-/i;
 
 export const isIdentityHeader = (name: string): boolean => plainName(name).startsWith('x-auth-');
@@ -26,7 +26,7 @@ export const identityHeaders = (principal: Principal | undefined): Record<string
   'X-Auth-Scopes': principal?.scopes.map(asText).join(' ') ?? '',
 });
 
-/** A body that lost its framing by being named in Connection would be read as the next request. */
+/** Drops hop-by-hop headers. Framing stays even if Connection names it, or the body would be read as a request. */
 function endToEnd(headers: IncomingHttpHeaders): IncomingHttpHeaders {
   const named = (headers.connection ?? '')
     .toLowerCase()
@@ -36,7 +36,7 @@ function endToEnd(headers: IncomingHttpHeaders): IncomingHttpHeaders {
   return Object.fromEntries(Object.entries(headers).filter(([name]) => stays(name)));
 }
 
-/** What is left of a caller's headers for the upstream. */
+/** The caller's headers that may go to the upstream. */
 export function callersHeaders(headers: IncomingHttpHeaders): IncomingHttpHeaders {
   const { cookie = '', ...rest } = endToEnd(headers);
   const cookies = cookie
@@ -44,13 +44,11 @@ export function callersHeaders(headers: IncomingHttpHeaders): IncomingHttpHeader
     .filter((pair) => !OUR_COOKIE.test(pair))
     .join(';')
     .trim();
-  const allowed = Object.entries(rest).filter(
-    ([name]) => !isIdentityHeader(name) && !PROXYS_WORD.test(plainName(name)),
-  );
+  const allowed = Object.entries(rest).filter(([name]) => !isIdentityHeader(name) && !PROXY_ONLY.test(plainName(name)));
   return { ...Object.fromEntries(allowed), ...(cookies && { cookie: cookies }) };
 }
 
-/** What is left of the upstream's headers for the caller. `cookies` are the gateway's own, which no cache may keep. */
+/** The upstream's headers that may go to the caller. `cookies` are the gateway's own, which no cache may keep. */
 export function upstreamsHeaders(headers: IncomingHttpHeaders, cookies: string[]): IncomingHttpHeaders {
   const theirs = headers['set-cookie']?.filter((line) => !OUR_COOKIE.test(line)) ?? [];
   return {

@@ -17,7 +17,7 @@ import { callersHeaders, keptPrivate, upstreamsHeaders } from './headers.ts';
 import type { GatewaySettings } from './requests/settings.ts';
 import { isWebSocket } from './requests/web-sockets.ts';
 
-export interface Passage {
+export interface ReverseProxy {
   /** Resolves once the answer has begun, with whether it is the upstream's. `added` are the gateway's own headers. */
   pass(ctx: Context, added: Record<string, string>, guarded?: boolean): Promise<boolean>;
   close(): void;
@@ -32,13 +32,13 @@ const timedOut = (seconds: number): Refusal =>
 const UPGRADE = { connection: 'Upgrade', upgrade: 'websocket' };
 const ignore = (): void => {};
 
-/** The library writes out a plain answer to a handshake as fast as it comes, however little the caller reads. */
+/** Adds back-pressure: the library writes a refused handshake's answer as fast as it comes, however slow the caller. */
 function keepPace(answer: IncomingMessage, socket: Socket): void {
   answer.on('data', () => socket.writableNeedDrain && answer.pause());
   socket.on('drain', () => answer.resume());
 }
 
-export function createProxy(settings: GatewaySettings, target: string): Passage {
+export function createProxy(settings: GatewaySettings, target: string): ReverseProxy {
   const base = new URL(target).href.replace(/\/$/, '');
   const { origin } = new URL(base);
   // An idle connection is dropped before any common server would drop it, which could fail a request just sent.
@@ -46,20 +46,20 @@ export function createProxy(settings: GatewaySettings, target: string): Passage 
   // With toProxy the path goes out as the rules read it, and is not parsed again.
   const proxy = createProxyServer({ target: base, toProxy: true, changeOrigin: true });
   const passing = new WeakMap<IncomingMessage, { headers: IncomingHttpHeaders; follow(sent: ClientRequest): void }>();
-  // The library has by now given a chunked DELETE a length of 0, which would make its body the next request.
+  // Replaces the library's headers: it gives a chunked DELETE a length of 0, which makes the body the next request.
   proxy.on('start', (request) => Object.assign(request, { headers: passing.get(request)?.headers }));
   proxy.on('proxyReq', (sent, request) => passing.get(request)?.follow(sent));
   proxy.on('proxyReqWs', (sent, request) => passing.get(request)?.follow(sent));
   proxy.on('error', ignore);
 
-  /** A place under the upstream's URL, in full or as a path, as callers know it. */
+  /** Rewrites a Location under the upstream's URL, whether absolute or a path, to the gateway's public URL. */
   function forCallers(location: string): string {
     const full = /^\/(?![/\\])/.test(location) && base !== origin ? origin + location : location;
     const rest = full.slice(base.length);
     return full.startsWith(base) && /^([/?#]|$)/.test(rest) ? settings.url + rest : location;
   }
 
-  /** Makes the upstream's answer fit to pass on. The library copies it next. */
+  /** Rewrites the status and headers of the upstream's answer, just before the library copies them to the caller. */
   function adopt(ctx: Context, answer: IncomingMessage, guarded: boolean): void {
     const cookies = [ctx.res.getHeader('Set-Cookie') ?? []].flat().map(String);
     const { location } = answer.headers;
@@ -94,7 +94,7 @@ export function createProxy(settings: GatewaySettings, target: string): Passage 
         resolve(passed);
       }
 
-      // At once, and not by throwing: the library closes a WebSocket's connection as soon as this returns.
+      // Answers at once instead of throwing, since the library closes a WebSocket's connection when this returns.
       function fail(refusal: Refusal): void {
         if (begun) return;
         begin(false);
@@ -106,7 +106,7 @@ export function createProxy(settings: GatewaySettings, target: string): Passage 
 
       function follow(sent: ClientRequest): void {
         outgoing = sent;
-        // Also once the answer is whole, since the caller's body may not be.
+        // Ends the upstream request if the caller goes, even after a whole answer: the upload may be unfinished.
         const abandon = (): unknown => sent.destroy();
         socket.once('close', abandon);
         sent.once('close', () => {
@@ -125,7 +125,7 @@ export function createProxy(settings: GatewaySettings, target: string): Passage 
           answer.once('close', () => answer.complete || socket.destroy());
           socket.setTimeout(settings.idle_timeout * 1000);
           if (webSocket) keepPace(answer, socket);
-          // An event stream may have nothing to say yet.
+          // The headers go out at once, since an event stream may have no data yet.
           else if (!answer.headers['content-length']) process.nextTick(() => response.flushHeaders());
         });
         if (!webSocket) return;

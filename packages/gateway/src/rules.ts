@@ -9,7 +9,7 @@ type Table = Pick<GatewaySettings, 'routes' | 'ignore_case'>;
 const takes = ({ methods }: Route, method: string): boolean =>
   !methods || methods.includes(method) || (method === 'HEAD' && methods.includes('GET'));
 
-/** The first route that surely matches, and those before it that may. One of them is the upstream's first match. */
+/** The first route that surely matches, and the earlier ones that may. The upstream could mean any of them. */
 function candidates(table: Table, method: string, path: Segment[]): { sure: boolean; routes: Route[] } {
   const routes = table.routes.filter((route) => takes(route, method));
   const first = routes.findIndex((route) => surelyMatches(route.path, path, table.ignore_case));

@@ -73,7 +73,7 @@ export async function startGateway(
   app.use(limitHeaders);
   app.use(takeTurns());
   app.use(serveOwnPaths(settings, guard, cookies));
-  // After forward-auth, whose proxy would take a preflight's 204 as leave to pass the request on.
+  // After forward-auth, since the asking proxy would take a preflight's 204 as permission to pass the request on.
   if (origins) app.use(answerOrigins(origins));
   if (owin) app.use(passOwinPaths(owin.token_paths, toIssuer));
   if (toUpstream) app.use(passUpstream(settings, guard, toUpstream, cookies));

@@ -7,7 +7,7 @@ import { defineRule, type Rule } from './rules.ts';
 export type GuardSource<Request> =
   Guard<RefusalBody> | ((request: Request) => Guard<RefusalBody> | Promise<Guard<RefusalBody>>);
 
-/** The guard, unless it is picked for each request. Throws for anything that is neither. */
+/** Returns the guard, or undefined if `source` picks one for each request. Throws if `source` is neither. */
 export function fixedGuard<Request>(adapter: string, source: GuardSource<Request>): Guard<RefusalBody> | undefined {
   if (typeof source === 'function') return undefined;
   if (typeof source?.check === 'function') return source;

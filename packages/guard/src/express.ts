@@ -101,7 +101,7 @@ export function expressGuard(app: Application & { request: object }, source: Gua
           request.principal = decision.principal;
           next();
         })
-        // Express takes `next(undefined)` and `next('route')` as leave to go on.
+        // Always an Error, since Express takes `next(undefined)` and `next('route')` as permission to go on.
         .catch((cause: unknown) => next(cause instanceof Error ? cause : new Error('No guard was picked', { cause })));
     };
     vetted.add(middleware);

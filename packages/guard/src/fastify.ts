@@ -70,7 +70,7 @@ export function fastifyGuard(app: FastifyInstance, source: GuardSource<FastifyRe
           request.principal = decision.principal;
           open(request, reply, done);
         })
-        // Fastify takes `done(undefined)` as leave to go on.
+        // Always an Error, since Fastify takes `done(undefined)` as permission to go on.
         .catch((cause: unknown) => done(cause instanceof Error ? cause : new Error('No guard was picked', { cause })));
     };
   };

@@ -67,7 +67,7 @@ function holdsAll(held: readonly string[], needed: readonly string[]): boolean {
   return true;
 }
 
-/** Rights come before the sign-in, so that no one is sent to sign in again for something they may not do anyway. */
+/** Scopes and roles are checked first, so that nobody is sent to sign in again for what they may not do anyway. */
 export function unmetTerm(rule: RuleTerms<never>, principal: Principal, tolerance: number): Reason | undefined {
   const { scopes, roles, amr, maxAge } = rule;
   const { amr: methods, auth_time: signedInAt } = principal.claims;

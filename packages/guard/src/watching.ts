@@ -1,15 +1,15 @@
 import { type ErrorListener, GuardError, notify } from './base/errors.ts';
 import type { Reason } from './base/refusals.ts';
 
-const LOOK_MS = 250;
+const CHECK_EVERY_MS = 250;
 
 interface Watch {
-  /** Why the connection must end, once it must. */
+  /** The reason to end the connection, or undefined while it may stay open. */
   lapse(): Reason | undefined;
   end(reason: Reason): unknown;
 }
 
-/** One timer looks over all of a guard's connections, and runs only while there are any. */
+/** One timer checks all of a guard's watched connections, and runs only while there are any. */
 export function createWatcher(onError: ErrorListener): (watch: Watch) => () => void {
   const watches = new Set<Watch>();
   let timer: ReturnType<typeof setInterval> | undefined;
@@ -30,7 +30,7 @@ export function createWatcher(onError: ErrorListener): (watch: Watch) => () => v
     }
   }
 
-  function look(): void {
+  function checkAll(): void {
     for (const watch of watches) {
       const reason = watch.lapse();
       if (reason) void end(watch, reason);
@@ -39,7 +39,7 @@ export function createWatcher(onError: ErrorListener): (watch: Watch) => () => v
 
   return (watch) => {
     watches.add(watch);
-    timer ??= setInterval(look, LOOK_MS).unref();
+    timer ??= setInterval(checkAll, CHECK_EVERY_MS).unref();
     return () => stop(watch);
   };
 }

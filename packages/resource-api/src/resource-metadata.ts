@@ -17,7 +17,7 @@ export function serveResourceMetadata(apiUrl: string, guards: TenantGuards): Mid
   const base = `/.well-known/oauth-protected-resource${publicPath(apiUrl)}`;
   return async (ctx, next) => {
     if (!ctx.path.startsWith(base)) return next();
-    // Set now, so that a page can read a 404 or a 503 too.
+    // Set before the guard is looked up, so that a page can read a 404 or a 503 too.
     ctx.set('Access-Control-Allow-Origin', '*');
     const [, tenant = DEFAULT_TENANT] = TENANT_ROOT.exec(ctx.path.slice(base.length)) ?? [];
     const answer = (await guards.guardFor(tenant, callerAddress(ctx))).metadataFor(ctx);

@@ -1,7 +1,7 @@
 import { createProofMemory, type SpendProof } from '@grantwell/guard';
 import type { Queryable } from '@grantwell/shared/database';
 
-/** It answers with no database, and tells nothing that the token does not. */
+/** /api/me must work without the database, and a replay of it shows only the token, so its proofs stay in memory. */
 const ME = /^\/api\/me\/?(\?|$)/;
 
 /** Of any number of requests with one DPoP proof, on any node, exactly one gets true. */
@@ -18,7 +18,7 @@ export function spendProofsIn(db: Queryable): SpendProof {
   };
 }
 
-/** A minute late, for the sake of a node whose clock is behind. */
+/** Deletes proofs a minute after they expire, since a node whose clock is behind may still accept them. */
 export async function forgetOldProofs(db: Queryable): Promise<void> {
   await db.query('DELETE FROM grantwell_api.spent_proofs WHERE expires_at < $1', [new Date(Date.now() - 60_000)]);
 }

@@ -62,11 +62,11 @@ export function openDatabase(url: string, { connections = 10, timeoutMs = 2500 }
   });
   pools.add(pool);
   const nameOf = statementNamer();
-  // A lost connection is reported by the next statement. Unheard, these events would end the process.
+  // A lost connection is reported by the next statement. With no listener, these events would end the process.
   pool.on('error', () => {});
   pool.on('connect', (client) => client.on('error', () => {}));
 
-  /** A connection with an outdated statement is closed, and `work` is done again with no names. */
+  /** If a migration outdated a prepared statement, the connection is closed and `work` runs again unprepared. */
   async function withConnection<Result>(work: (on: Queryable) => Promise<Result>, named = true): Promise<Result> {
     const client = await pool.connect().catch((error: unknown) => Promise.reject(translate(error)));
     let broken: Unavailable | undefined;
@@ -89,7 +89,7 @@ export function openDatabase(url: string, { connections = 10, timeoutMs = 2500 }
     } catch (error) {
       if (!outdated) throw error;
     } finally {
-      // The caller does not wait for the cancelling. The connection stays until then, or a pooler would ignore it.
+      // The caller does not wait for the cancel. The connection stays open until then, or a pooler would ignore it.
       if (broken && messageOf(broken.cause) === TIMED_OUT)
         void cancelStatement(client).then(() => client.release(true));
       else client.release(outdated || broken !== undefined);
@@ -139,7 +139,7 @@ export async function queryOne<Row>(db: Queryable, ...statement: Parameters<Quer
   return row;
 }
 
-/** Holds a named lock until the transaction ends, however it ends. Holders of a `shared` lock do not block each other. */
+/** Holds a named lock until the transaction ends, however it ends. `shared` holders do not block each other. */
 export async function lock(tx: Transaction, name: string, { shared = false } = {}): Promise<void> {
   const take = shared ? 'pg_advisory_xact_lock_shared' : 'pg_advisory_xact_lock';
   await tx.query(`SELECT ${take}(hashtextextended($1, 0))`, [`grantwell ${name}`]);

@@ -92,7 +92,7 @@ async function applyMissing(builder: Knex.Transaction, tx: Transaction, schema: 
     getMigration: async ({ up }) => ({ up, down: () => Promise.reject(new Error('Migrations only go forward.')) }),
   };
   await lock(tx, migrationLock(schema));
-  // Another schema's migrations may have set it, earlier in this transaction.
+  // Another schema's migrations may have set search_path, earlier in this transaction.
   await tx.query('SET LOCAL search_path TO DEFAULT');
   const present = await tx.query('SELECT FROM pg_namespace WHERE nspname = $1', [schema.name]);
   if (present.length === 0) await builder.raw('CREATE SCHEMA ??', [schema.name]);

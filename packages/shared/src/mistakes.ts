@@ -21,7 +21,7 @@ export class ConfigurationMistakes extends Refusal {
 const pathOf = (field: string): Path =>
   Array.from(field.matchAll(/\[(\d+)\]|[^.[]+/g), ([name, index]) => (index ? Number(index) : name));
 
-/** Places a rule's refusal under the entry at `path`. Any other error, an outage included, is thrown on. */
+/** Turns a refusal into faults under the entry at `path`. Rethrows any other error, an outage included. */
 export function placeRefusal(error: unknown, path: Path): PlacedFault[] {
   if (!(error instanceof Refusal) || error.status >= 500) throw error;
   if (error.fields.length === 0) return [{ path, detail: error.message }];

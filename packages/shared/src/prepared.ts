@@ -1,6 +1,6 @@
 import pg from 'pg';
 
-/** A named statement keeps the types that it was prepared with. A migration that changes one makes it fail like this. */
+/** Whether the error could come from a prepared statement whose column types a migration has since changed. */
 export const mayBeOutdated = (error: unknown): boolean =>
   error instanceof pg.DatabaseError && /^(0A000|42)/.test(error.code ?? '');
 

@@ -16,7 +16,7 @@ import { CLI, type Store } from '../platform/storage/store.ts';
 import type { TenantPlan } from './plan.ts';
 import { hashFirstPassword, saveUser } from './save-user.ts';
 
-export interface Change {
+export interface Applied {
   tenant: string;
   kind: 'tenant' | 'api' | 'role' | 'client' | 'user';
   name: string;
@@ -26,8 +26,8 @@ export interface Change {
 }
 
 export interface Report {
-  changes: Change[];
-  /** How many entries were as the file asks already. */
+  changes: Applied[];
+  /** How many entries already matched the file. */
   unchanged: number;
   warnings: string[];
 }
@@ -56,7 +56,7 @@ async function missingSecrets({ tx, vault, tenant }: UnitOfWork): Promise<string
   return warnings;
 }
 
-/** Goes on past a refused entry, so that one run finds them all. The caller rolls back if `faults` has any. */
+/** Goes on past a refused entry, so that one run finds every fault. The caller rolls back if `faults` has any. */
 export async function applyTenant(
   tx: Transaction,
   store: Store,
@@ -67,7 +67,7 @@ export async function applyTenant(
   const { id, disabled, ...settings } = plan.value;
   const current = (): Promise<UnitOfWork> => unitIn(tx, store, id, CLI);
 
-  async function attempt(kind: Change['kind'], name: string, path: Path, save: () => Promise<Saved>): Promise<void> {
+  async function attempt(kind: Applied['kind'], name: string, path: Path, save: () => Promise<Saved>): Promise<void> {
     try {
       const { created, changed } = await save();
       if (created) report.changes.push({ tenant: id, kind, name, action: 'created', fields: [] });

@@ -18,7 +18,7 @@ class Rehearsed extends Error {
 /** The fields of clients and users that refer to a tenant's lists. */
 const REFERS_TO: Record<string, string> = { scope: 'apis', introspection_audiences: 'apis', roles: 'roles' };
 
-/** A faulty API makes its scopes look unknown to every client. Only the cause is worth reporting. */
+/** Whether a fault may only follow from one in a list that it refers to, as a faulty API makes its scopes unknown. */
 function isEcho({ path: [, tenant, , , field] }: PlacedFault, faults: PlacedFault[]): boolean {
   const list = REFERS_TO[String(field)];
   return list !== undefined && faults.some(({ path }) => path[1] === tenant && path[2] === list);

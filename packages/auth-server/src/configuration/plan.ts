@@ -8,21 +8,21 @@ import { apiChanges } from '../domain/tenants/apis.ts';
 import { newUser } from '../domain/users/fields.ts';
 import { configuration, plainWords, tenantEntry } from './schema.ts';
 
-export interface Entry<Value> {
+export interface Planned<Value> {
   path: Path;
   value: Value;
 }
 
-export interface TenantPlan extends Entry<z.output<typeof tenantEntry>> {
-  apis: Entry<z.output<typeof apiChanges>>[];
-  roles: Entry<string>[];
-  clients: Entry<ClientChanges>[];
-  users: Entry<z.output<typeof newUser>>[];
+export interface TenantPlan extends Planned<z.output<typeof tenantEntry>> {
+  apis: Planned<z.output<typeof apiChanges>>[];
+  roles: Planned<string>[];
+  clients: Planned<ClientChanges>[];
+  users: Planned<z.output<typeof newUser>>[];
 }
 
 const DEEPEST = 32;
 
-/** What would abort the transaction in Postgres, or be dropped on the way there without a word. */
+/** Finds values that would abort the transaction in Postgres, or be silently dropped before they reach it. */
 function unstorable(value: unknown, path: Path): PlacedFault[] {
   if (path.length > DEEPEST) return [{ path, detail: `is nested more than ${DEEPEST} levels deep` }];
   if (typeof value === 'string' && /[\0\p{Surrogate}]/u.test(value)) {
@@ -38,7 +38,7 @@ function unstorable(value: unknown, path: Path): PlacedFault[] {
 
 const fieldsOf = (value: unknown): Record<string, unknown> => (typeof value === 'object' ? { ...value } : {});
 
-function wellFormed<Schema extends z.ZodType>(schema: Schema, list: unknown, path: Path): Entry<z.output<Schema>>[] {
+function wellFormed<Schema extends z.ZodType>(schema: Schema, list: unknown, path: Path): Planned<z.output<Schema>>[] {
   return (Array.isArray(list) ? list : []).flatMap((item, index) => {
     const result = schema.safeParse(item);
     return result.success ? [{ path: [...path, index], value: result.data }] : [];
@@ -65,7 +65,7 @@ export function planConfiguration(document: unknown): { tenants: TenantPlan[]; f
   const { error } = configuration.safeParse(document, { error: plainWords });
   if (error) for (const fault of faultsOf(error)) faults.push(fault);
 
-  function once<Item extends Entry<Record<string, unknown>>>(
+  function once<Item extends Planned<Record<string, unknown>>>(
     entries: Item[],
     field: keyof Item['value'] & string,
     key: (name: unknown) => string = String,

@@ -10,14 +10,14 @@ import { findUser, findUserByName, type User } from '../domain/users/find.ts';
 import { setPassword } from '../domain/users/passwords.ts';
 import { isUnproven } from '../domain/users/unproven.ts';
 
-/** Never by email: an entry must not take over the account whose address happens to be its name. */
+/** Finds the entry's user by id or user name. Never by email, or it could take over an account with that address. */
 async function findMatch({ tx, tenant }: UnitOfWork, { id, username }: NewUser): Promise<User | undefined> {
   if (id !== undefined) return findUser(tx, tenant.id, id);
   const user = await findUserByName(tx, tenant.id, username);
   return user && nameKey(user.username) === nameKey(username) ? user : undefined;
 }
 
-/** Someone else could have taken the entry's name, and be waiting for its roles. */
+/** Refuses a match by name alone where someone else may have taken the name, in order to get the entry's roles. */
 async function refuseNamesake({ tx, tenant }: UnitOfWork, entry: NewUser, { id }: User): Promise<void> {
   if (await isUnproven(tx, tenant.id, id)) {
     const fix = `Delete that user, or give the entry their id, ${id}`;
@@ -47,7 +47,7 @@ export async function saveUser(unit: UnitOfWork, entry: NewUser, seen: Set<strin
   seen.add(stored.id);
   const { id: _id, password, ...changes } = entry;
   const changed = await updateUser(unit, stored.id, changes);
-  // An export holds no passwords, so a user who came from one is still owed their first.
+  // Sets only a first password. A user who was applied from an export has none yet, since exports leave them out.
   if (password !== undefined && stored.passwordHash === null) {
     await setPassword(unit, stored.id, password, hash);
     changed.push('password');

@@ -31,7 +31,7 @@ const KINDS: Record<string, string> = {
   string: 'text',
 };
 
-/** For those who write YAML, in place of JavaScript's names for types. */
+/** Words a type error for someone who writes YAML, without JavaScript's names for types. */
 export function plainWords(issue: z.core.$ZodRawIssue): string | undefined {
   if (issue.code === 'invalid_value') return `must be one of ${issue.values.join(', ')}`;
   if (issue.code !== 'invalid_type') return undefined;

@@ -14,7 +14,7 @@ export interface Summary {
   warnings: string[];
 }
 
-/** A table that a migration rewrites looks empty to an older snapshot, so migrations are locked out before the snapshot. */
+/** Locks migrations out before the snapshot, since a table that one rewrites looks empty to an older snapshot. */
 function withSnapshot<Result>(url: string, work: (open: { tx: Transaction }) => Promise<Result>): Promise<Result> {
   return usingDatabase(url, { connections: 2, timeoutMs: 0 }, (db) =>
     db.transaction(async (holder) => {

@@ -5,15 +5,15 @@ import type { Column } from './format.ts';
 
 export const quoted = (...names: string[]): string => names.map(pg.escapeIdentifier).join('.');
 
-/** Text forms that lose nothing and mean the same on every server, and no time limit meant for requests. */
+/** Settings for a dump or a load: lossless text forms that every server reads alike, and no time limits. */
 export const COPY_SETTINGS = `
   SET LOCAL DateStyle = 'ISO, YMD'; SET LOCAL IntervalStyle = postgres; SET LOCAL TimeZone = 'UTC';
   SET LOCAL extra_float_digits = 3; SET LOCAL bytea_output = hex; SET LOCAL row_security = off;
   SET LOCAL statement_timeout = 0; SET LOCAL lock_timeout = 0; SET LOCAL idle_in_transaction_session_timeout = 0`;
 
 /**
- * A schema's tables, with the columns that a backup carries. Generated columns are worked out again, and so are
- * transaction ids, which mean nothing in another cluster: they take their default, the restoring transaction's.
+ * A schema's tables, with the columns that a backup carries. It leaves out generated columns, and transaction ids,
+ * which mean nothing in another cluster: on restoring, those take their default, the restoring transaction's id.
  */
 export const listTables = (db: Queryable, schema: string): Promise<{ name: string; columns: Column[] }[]> =>
   db.query(
@@ -26,7 +26,7 @@ export const listTables = (db: Queryable, schema: string): Promise<{ name: strin
     [schema, MIGRATION_TABLES],
   );
 
-/** All but those of the migrations' own records, which a restore writes anew. */
+/** A schema's sequences, except those of the migration tables, which a restore fills anew. */
 export const listSequences = (db: Queryable, schema: string): Promise<{ name: string }[]> =>
   db.query(
     `SELECT relname AS name FROM pg_class s WHERE relnamespace = to_regnamespace($1) AND relkind = 'S' AND NOT EXISTS (
@@ -35,7 +35,7 @@ export const listSequences = (db: Queryable, schema: string): Promise<{ name: st
     [schema, MIGRATION_TABLES],
   );
 
-/** Statements that lift each foreign key and trigger, and put it back. A table's owner may run them. */
+/** Statements that lift and restore each foreign key and trigger. They need only the table's owner, no superuser. */
 export const listRules = (db: Queryable, schema: string): Promise<{ lift: string; restore: string }[]> =>
   db.query(
     `SELECT format('ALTER TABLE %s DROP CONSTRAINT %I', conrelid::regclass, conname) AS lift,

@@ -25,7 +25,7 @@ async function* dumpRows(tx: Transaction, table: string, columns: Column[]): Asy
   await tx.query('CLOSE dump');
 }
 
-/** Sequences are outside the snapshot. They are read after it was taken, so they are past every row in it. */
+/** A snapshot does not cover sequences. They are read after it was taken, so each is ahead of every dumped row. */
 export async function* dumpSchema(tx: Transaction, schema: string): AsyncGenerator<Frame> {
   for (const { name, columns } of await listTables(tx, schema)) {
     yield { kind: 'table', schema, name, columns };

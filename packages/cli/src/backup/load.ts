@@ -2,7 +2,7 @@ import { queryOne, type Transaction } from '@grantwell/shared/database';
 import { listRules, listTables, quoted } from './catalog.ts';
 import type { Frame, Row } from './format.ts';
 
-type Table = Extract<Frame, { kind: 'table' }>;
+type TableFrame = Extract<Frame, { kind: 'table' }>;
 
 const TYPE_OR_TEXT = `SELECT format_type(coalesce(to_regtype($1), 'text'), -1) AS type`;
 
@@ -12,11 +12,11 @@ export interface Loaded {
   strays: string[];
 }
 
-/** Empties a table of what its migration put there, and returns what fills it. */
-async function prepareTable(tx: Transaction, { schema, name, columns }: Table, strays: string[]) {
+/** Empties a table of the rows that its migration added, and returns the function that inserts the backup's rows. */
+async function prepareTable(tx: Transaction, { schema, name, columns }: TableFrame, strays: string[]) {
   const table = quoted(schema, name);
   const made = (await listTables(tx, schema)).find((found) => found.name === name);
-  // What an operator added by hand must neither be lost nor make the backup useless.
+  // A table or column that an operator added by hand is created here, so that its data is not lost.
   if (!made) {
     await tx.query(`CREATE TABLE ${table} ()`);
     strays.push(`${schema}.${name}`);

@@ -13,7 +13,7 @@ export const SCHEMAS: Schemas = { auth: authSchema, api: apiSchema };
 /** A schema, and the open transaction of the database that it lives in. */
 export type Part<Open> = Open & { schema: Schema };
 
-/** Opens one transaction, or two if the API has a database of its own. The issuer's comes first, and ends last. */
+/** Opens one transaction, or two if the API has a database of its own. The issuer's opens first and ends last. */
 export function withParts<Open, Result>(
   { databaseUrl, apiDatabaseUrl }: DatabaseSettings,
   schemas: Schemas,

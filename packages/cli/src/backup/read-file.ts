@@ -6,7 +6,7 @@ import { FORMAT, type Frame, frameCipher, type Header, header, LONGEST_FRAME, LO
 export interface Backup {
   header: Header;
   rootKey: Buffer;
-  /** From the start, each time. Throws on reaching a frame that is missing or altered. */
+  /** Each call reads from the first frame. Throws on reaching a frame that is missing or altered. */
   frames(): AsyncGenerator<Frame>;
 }
 

@@ -21,11 +21,11 @@ function refuseNewer({ migrations }: Header, { auth, api }: Schemas): void {
   );
 }
 
-/** Throws what `restore` would for this file, with no database. */
+/** Checks the file as `restore` would, and needs no database. */
 export const checkBackup = (file: string, secrets: Secrets): Promise<void> =>
   withBackup(file, secrets, async ({ header }) => refuseNewer(header, SCHEMAS));
 
-/** Under the migrations' lock, so that a node which starts meanwhile waits, and then finds the restored data. */
+/** Refuses a schema that has tables. Takes the migration lock, so a node that starts meanwhile awaits the restore. */
 async function claimEmpty({ tx, schema }: Part<Migrator>): Promise<void> {
   await tx.query(COPY_SETTINGS);
   await lock(tx, migrationLock(schema));
@@ -38,7 +38,7 @@ async function claimEmpty({ tx, schema }: Part<Migrator>): Promise<void> {
   await pendingMigrations(tx, schema);
 }
 
-/** Migrates to where the backup was, loads it and migrates on, in one transaction for each database. */
+/** Applies the backup's migrations, loads its rows, then applies the later ones: one transaction for each database. */
 export function restore(settings: AuthSettings & ApiSettings, file: string, schemas = SCHEMAS): Promise<Summary> {
   return withBackup(file, settings, async ({ header, rootKey, frames }) => {
     refuseNewer(header, schemas);

@@ -20,7 +20,7 @@ async function* encode(header: Header, rootKey: Buffer, frames: AsyncIterable<Fr
   yield withLength({ kind: 'end' });
 }
 
-/** A rename would replace a device or a link, and not write through it. */
+/** Follows a link and refuses a device, since the final rename would replace either instead of writing to it. */
 function targetOf(file: string): string {
   const found = fs.statSync(file, { throwIfNoEntry: false });
   if (found && !found.isFile()) throw new Error(`${file} is not a plain file. Name a file for the backup.`);

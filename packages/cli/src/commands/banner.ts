@@ -33,7 +33,7 @@ function demoLines(settings: Settings, { users, service, passwordClientId }: Dem
   ];
 }
 
-/** For the person at the terminal. It holds credentials, so it never goes through the log. */
+/** What `start` prints once it is running. The text holds credentials, so it never goes through the log. */
 export function banner(settings: Settings, embedded: boolean, demo: Demo | undefined, administrator: string[]): string {
   return [
     '',

@@ -2,8 +2,8 @@ import { ADMIN_ROLE, addFirstAdministrator, DEFAULT_TENANT, hasAdministrator, op
 import type { AuthSettings } from '@grantwell/shared/settings';
 
 /**
- * What the banner says while there is no administrator. One is made only if `output` is a terminal:
- * a file or a pipe is somebody's log.
+ * The banner's lines while there is no administrator. An administrator is created only if `output` is a terminal,
+ * since the password is printed, and a file or a pipe is probably a log.
  */
 export async function offerAdministrator(settings: AuthSettings, output: { isTTY?: boolean }): Promise<string[]> {
   const store = await openStore(settings, { timeoutMs: 0, connections: 1 });

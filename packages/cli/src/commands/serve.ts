@@ -2,7 +2,7 @@ import { readSettings, requireSecret } from '../storage/storage.ts';
 import { apiJob, authJob, type Job } from '../supervisor/jobs.ts';
 import { runUntilStopped } from '../supervisor/run-until-stopped.ts';
 
-/** With one worker the server is this very process, as a process manager or a container expects. */
+/** With one worker the server runs in this process, as a process manager or a container expects. */
 export async function serve(server: 'auth' | 'api'): Promise<void> {
   const settings = readSettings();
   await runUntilStopped(settings, async (runner) => {

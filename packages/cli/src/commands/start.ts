@@ -9,14 +9,14 @@ import { apiJob, authJob } from '../supervisor/jobs.ts';
 import { runUntilStopped } from '../supervisor/run-until-stopped.ts';
 import { banner } from './banner.ts';
 
-/** The lock lasts as long as this process. The wait lets a `start` that is on its way out finish. */
+/** Locks the data folder until this process ends. The wait lets an earlier `start` finish shutting down. */
 async function claimDataFolder(dataDir: string): Promise<void> {
   openDataFolder(dataDir);
   if (await takeLock(dataDir, 'start', 2000)) return;
   throw new Error(`Grantwell is already running on ${dataDir}. Stop it, or set GRANTWELL_DATA_DIR and other ports.`);
 }
 
-/** Finds a taken port before any time goes into the database. */
+/** Reports a port that is in use before any time is spent on starting the database. */
 async function checkPorts({ host, authPort, apiPort }: Settings): Promise<void> {
   if (authPort === apiPort) throw new SettingsError('GRANTWELL_AUTH_PORT and GRANTWELL_API_PORT must differ.');
   for (const [setting, port] of Object.entries({ GRANTWELL_AUTH_PORT: authPort, GRANTWELL_API_PORT: apiPort })) {

@@ -6,21 +6,21 @@ import type { z } from 'zod';
 import { readAll } from '../terminal/input.ts';
 import { forTerminal } from '../terminal/print.ts';
 import { decodeSource, refuseSource } from './source.ts';
-import { placeKey, readValues, type SourceLocation } from './values.ts';
+import { locationKey, readValues, type SourceLocation } from './values.ts';
 
 export interface ConfigurationFile {
   document: unknown;
-  /** The same mistakes, each as `file:line:column: path: cause`. */
+  /** Rewrites the mistakes with their positions in this file, each as `file:line:column: path: cause`. */
   locate(mistakes: ConfigurationMistakes): Refusal;
 }
 
 type Branch = Record<PropertyKey, unknown>;
 
-/** The field decides what an unquoted value is: `password: 123456789012` is text, and `${GRACE}` can be a number. */
-function settleTypes(schema: z.ZodType, document: unknown, places: Map<string, SourceLocation>): void {
+/** Gives a value the type that its field expects: `password: 123456789012` is text, and `${GRACE}` can be a number. */
+function settleTypes(schema: z.ZodType, document: unknown, locations: Map<string, SourceLocation>): void {
   for (const issue of schema.safeParse(document).error?.issues ?? []) {
     const field = issue.path.at(-1);
-    const otherwise = places.get(placeKey(issue.path))?.otherwise;
+    const otherwise = locations.get(locationKey(issue.path))?.otherwise;
     if (field === undefined || issue.code !== 'invalid_type' || issue.expected !== typeof otherwise) continue;
     const parent = issue.path.slice(0, -1).reduce<unknown>((value, step) => (value as Branch)[step], document);
     (parent as Branch)[field] = otherwise;
@@ -35,10 +35,10 @@ export function readConfiguration(
   schema?: z.ZodType,
 ): ConfigurationFile {
   const source = decodeSource(name, bytes);
-  const { document, places } = readValues(source, environment);
-  if (schema) settleTypes(schema, document, places);
+  const { document, locations } = readValues(source, environment);
+  if (schema) settleTypes(schema, document, locations);
   // A missing field is reported at the entry that lacks it.
-  const offsetOf = (path: Path): number => places.get(placeKey(path))?.offset ?? offsetOf(path.slice(0, -1));
+  const offsetOf = (path: Path): number => locations.get(locationKey(path))?.offset ?? offsetOf(path.slice(0, -1));
   return {
     document,
     locate: ({ faults }) =>

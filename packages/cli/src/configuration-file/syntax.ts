@@ -5,7 +5,7 @@ const QUOTE = 'If it is part of a value, put the value in quotes';
 const SLASHES = /^\s*\/[/*]/;
 const NO_SLASHES = 'a comment begins with #, and not with // or /*';
 
-/** Our own words, because the parser's quote the file. */
+/** Used in place of the parser's messages, which quote the file and so could show a secret. */
 const CAUSES: Partial<Record<ErrorCode, string>> = {
   BAD_DQ_ESCAPE: "has an unknown escape after a backslash. Write \\\\, or use 'single quotes'",
   BAD_INDENT: 'is indented wrongly, or a bracket before it is not closed',
@@ -39,7 +39,7 @@ export function parseSyntax(source: Source): Syntax {
     ({ contents, errors }) => errors.length > 0 || !isScalar(contents) || contents.source !== '',
   );
   const refuse = (offset: number, detail: string) => refuseSource(source, [{ offset, detail }]);
-  // After the first error the parser has lost its way, and the rest would mislead.
+  // Only the first error is reported, since the later ones usually follow from it.
   const [error] = [...(document?.errors ?? []), ...(document?.warnings ?? [])].sort((a, b) => a.pos[0] - b.pos[0]);
   if (error) throw refuse(error.pos[0], causeAt(source.text, error.pos[0], error.code));
   if (!document?.contents) throw refuse(0, 'is empty');

@@ -8,11 +8,11 @@ import { fillVariables } from './variables.ts';
 /** Where a value was written. */
 export interface SourceLocation {
   offset: number;
-  /** What else it can mean, where its field wants another type: `1234` as text, or `"15"` as a number. */
+  /** The value's other reading, for a field that wants another type: `1234` as text, or `"15"` as a number. */
   otherwise?: unknown;
 }
 
-export const placeKey = (path: Path): string => JSON.stringify(path);
+export const locationKey = (path: Path): string => JSON.stringify(path);
 
 export const CURLY_QUOTED = /^[“”„‘’].*[“”‘’]$/s;
 
@@ -28,7 +28,7 @@ function isPlainNumber(text: string): boolean {
 
 const offsetOf = (node: Node): number => node.range?.[0] ?? 0;
 
-/** What YAML accepts and nobody means: `colour: #2f5bd7` clears the field, and curly quotes join the password. */
+/** Finds valid YAML that is surely a slip: `colour: #2f5bd7` is a comment, and curly quotes become part of a value. */
 function slipIn(node: Scalar, { text }: Source): string | undefined {
   if (node.type !== 'PLAIN') return undefined;
   if (node.source === '' && /^#[^\s#]/.test(text.slice(offsetOf(node), offsetOf(node) + 2))) {
@@ -40,7 +40,7 @@ function slipIn(node: Scalar, { text }: Source): string | undefined {
 /** Turns a file into plain data. Variables are filled in after parsing, so that a value can never become syntax. */
 export function readValues(source: Source, environment: Environment) {
   const { root, targets } = parseSyntax(source);
-  const places = new Map<string, SourceLocation>([[placeKey([]), { offset: offsetOf(root) }]]);
+  const locations = new Map<string, SourceLocation>([[locationKey([]), { offset: offsetOf(root) }]]);
   const faults: TextFault[] = [];
   const blame = (node: Node, path: Path, detail: string) =>
     faults.push({ offset: offsetOf(node), detail: describeFault({ path, detail }) });
@@ -48,15 +48,15 @@ export function readValues(source: Source, environment: Environment) {
 
   function scalar(node: Scalar, path: Path): unknown {
     const { value, source: text = '' } = node;
-    const place = places.get(placeKey(path)) ?? { offset: 0 };
-    place.otherwise = text;
+    const location = locations.get(locationKey(path)) ?? { offset: 0 };
+    location.otherwise = text;
     const slip = slipIn(node, source);
     if (slip) blame(node, path, slip);
     if (typeof value === 'number') return isPlainNumber(text) ? value : text;
-    if (value === null) place.otherwise = undefined;
+    if (value === null) location.otherwise = undefined;
     if (typeof value !== 'string') return value;
     const filled = fillVariables(value, environment, (detail) => blame(node, path, detail));
-    if (isPlainNumber(filled) || /^(true|false)$/.test(filled)) place.otherwise = JSON.parse(filled);
+    if (isPlainNumber(filled) || /^(true|false)$/.test(filled)) location.otherwise = JSON.parse(filled);
     return filled;
   }
 
@@ -74,13 +74,13 @@ export function readValues(source: Source, environment: Environment) {
     }
     for (const { key, value } of node.items.filter((pair) => !isMerge(pair.key))) {
       const name = isScalar(key) ? (key.source ?? '') : '';
-      // The name is not shown: in `{ password: ab,cd }` it is the end of a secret.
+      // The message leaves the key out: in `{ password: ab,cd }` the key `cd` is the end of a secret.
       if (!isScalar(key) || value === null) {
         const detail = 'has an entry that is not "name: value". Put a value with a comma or a brace in quotes';
         blame(isNode(key) ? key : node, path, detail);
       } else if (own.has(name)) blame(key, [...path, name], 'is given twice');
       else {
-        places.set(placeKey([...path, name]), { offset: offsetOf(key) });
+        locations.set(locationKey([...path, name]), { offset: offsetOf(key) });
         own.set(name, convert(value, [...path, name], aliases));
       }
     }
@@ -96,12 +96,12 @@ export function readValues(source: Source, environment: Environment) {
     if (isScalar(node)) return scalar(node, path);
     if (isMap(node)) return map(node, path, aliases);
     return node.items.map((item, index) => {
-      places.set(placeKey([...path, index]), { offset: offsetOf(isNode(item) ? item : node) });
+      locations.set(locationKey([...path, index]), { offset: offsetOf(isNode(item) ? item : node) });
       return convert(item, [...path, index], aliases);
     });
   }
 
   const document = convert(root, [], []);
   if (faults.length > 0) throw refuseSource(source, faults);
-  return { document, places };
+  return { document, locations };
 }

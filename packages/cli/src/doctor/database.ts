@@ -3,7 +3,7 @@ import { messageOf, Unavailable } from '@grantwell/shared/errors';
 import { OLDEST_POSTGRES, pendingMigrations, type Schema } from '@grantwell/shared/migrate';
 import { type Finding, fault, ok, warning } from './finding.ts';
 
-/** Seconds. It is what guards allow by default. */
+/** In seconds. It equals the guard's default `clockTolerance`. */
 const CLOCK_TOLERANCE = 5;
 
 interface Server {
@@ -57,7 +57,7 @@ export async function checkClock(db: Queryable): Promise<Finding> {
     db,
     'SELECT extract(epoch FROM clock_timestamp())::float8 * 1000 AS at',
   );
-  // The database read its clock at some time during the call, so only what lies outside the call is a difference.
+  // The database read its clock at some time during the query, so only a time outside that span counts as skew.
   const seconds = Math.max(before - at, at - Date.now(), 0) / 1000;
   if (seconds <= CLOCK_TOLERANCE) return ok('clock', `Within ${CLOCK_TOLERANCE} s of the database's.`);
   const message = `This machine's clock is ${Math.round(seconds)} s ${before > at ? 'ahead of' : 'behind'} the database's.`;

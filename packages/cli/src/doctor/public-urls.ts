@@ -6,7 +6,7 @@ import { z } from 'zod';
 import { readAll } from '../terminal/input.ts';
 import { type Finding, fault, ok, warning } from './finding.ts';
 
-/** Addresses kept for documentation (RFC 5737, RFC 3849). A range that holds one is far wider than any proxy's. */
+/** Addresses reserved for documentation (RFC 5737, RFC 3849). A trusted range that covers one is far too wide. */
 const STRANGERS = ['192.0.2.1', '198.51.100.1', '203.0.113.1', '2001:db8::1'];
 
 const discovery = z.object({ issuer: z.string() });
@@ -30,7 +30,7 @@ async function get<Body>(url: string, shape: z.ZodType<Body>): Promise<{ body: B
   }
 }
 
-/** A node makes up a UUID for each request, unless a proxy that it trusts passes an id on. */
+/** A node answers with a new UUID as its request id, unless it trusts the proxy and so keeps the id that was sent. */
 function checkProxy({ issuer, authPort, trustProxy }: Settings, requestId: string | null | undefined): Finding {
   const url = new URL(issuer);
   const mend = "Set GRANTWELL_TRUST_PROXY to the proxy's addresses alone, on every node.";
@@ -52,7 +52,7 @@ function checkProxy({ issuer, authPort, trustProxy }: Settings, requestId: strin
   return warning('proxy', message, `${mend} If the proxy replaces X-Request-Id, look at "address" in the log instead.`);
 }
 
-/** `ownKids` reads the default tenant's keys from the database, if that can be done. */
+/** `ownKids` reads the default tenant's key ids from the database, and gives undefined if it cannot. */
 export async function checkIssuer(
   settings: Settings,
   ownKids: () => Promise<string[] | undefined>,

@@ -22,7 +22,7 @@ export async function checkSecret(db: Queryable, storage: Storage): Promise<Find
     return fault(CHECK, 'It does not open the database.', mend);
   }
   if (!oldSecret) return ok(CHECK, 'It opens the database.');
-  // An old secret that is not the setting's is the one that the embedded database keeps during a change.
+  // The old secret came from the data folder's `secret.old`, which exists only during a change of the secret.
   if (oldSecret !== storage.settings.oldSecret) {
     return warning(CHECK, 'A change of it was cut short.', 'Run "grantwell secret change" again.');
   }

@@ -4,7 +4,7 @@ import { type Finding, fault, ok, warning } from './finding.ts';
 
 const CHECK = 'settings';
 
-/** With no `settings`, nothing else can be checked. */
+/** `settings` is absent if they are invalid, and then no other check can run. */
 export function checkSettings(read: () => Environment): { settings?: Settings; findings: Finding[] } {
   let environment: Environment;
   let settings: Settings;

@@ -28,8 +28,8 @@ export function asDatabase(cwd: string, env: Record<string, string> = {}) {
 }
 
 /**
- * How a program that was started in `folder` names it. Root enters the folder before it gives up its rights,
- * and this link leads back there without passing through the private folders above.
+ * The path by which a program started in `folder` can reach it. Root enters the folder before it becomes `nobody`,
+ * and /proc/self/cwd leads back there without passing through parent folders that `nobody` may not enter.
  */
 export function pathFromInside(folder: string): string {
   return isRoot && process.platform === 'linux' ? '/proc/self/cwd' : folder;

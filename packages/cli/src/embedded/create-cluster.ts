@@ -23,7 +23,7 @@ function discardDrafts(dataDir: string): void {
   }
 }
 
-/** Builds the cluster aside and renames it into place, so that an interrupted first start leaves no half of one. */
+/** Builds the cluster in a draft folder and renames it, so that an interrupted first start leaves no partial one. */
 export async function createCluster(dataDir: string, bin: string, password: string, durable: boolean): Promise<void> {
   const draft = fs.mkdtempSync(join(dataDir, DRAFT));
   const [data, passwordFile] = [join(draft, 'data'), join(draft, 'password')];

@@ -27,7 +27,7 @@ export function readValue(dataDir: string, name: Name): string | undefined {
   return (fs.existsSync(path) && fs.readFileSync(path, 'utf8').trim()) || undefined;
 }
 
-/** A crash leaves the earlier value or this one, which is on disk before the database can come to depend on it. */
+/** Atomic and durable: a crash leaves the old value or the new, and the new is on disk before anything uses it. */
 export function writeValue(dataDir: string, name: Name, value: string): void {
   const draft = join(dataDir, 'value.new');
   fs.rmSync(draft, { force: true });
@@ -38,7 +38,7 @@ export function writeValue(dataDir: string, name: Name, value: string): void {
   fs.closeSync(folder);
 }
 
-/** Generates a value only before the database exists: a new one could never open what the old one locked. */
+/** Generates the password or secret only before the database exists, since a new value could not open an old one. */
 export function generateOnce(dataDir: string, name: 'password' | 'secret'): void {
   if (fs.existsSync(clusterOf(dataDir)) || readValue(dataDir, name)) return;
   writeValue(dataDir, name, randomBytes(32).toString('base64url'));

@@ -16,8 +16,8 @@ export interface Tuning {
 }
 
 const HOST = '127.0.0.1';
-/** Backends of a killed postmaster take a moment to notice, and a port can be taken as we reach for it. */
-const PASSING = /still in use|already in use|already exists/;
+/** Start-up failures that are worth a retry: a killed postmaster's backends linger, or the port was just taken. */
+const TRANSIENT = /still in use|already in use|already exists/;
 
 function checkVersion(dataDir: string): void {
   const file = join(clusterOf(dataDir), 'PG_VERSION');
@@ -29,7 +29,7 @@ function checkVersion(dataDir: string): void {
   );
 }
 
-/** The last port if it is free, so that servers that outlive a crash of Postgres find it again. */
+/** Reuses the previous port if it is free, so that servers that outlive a crash of Postgres find it again. */
 async function choosePort(dataDir: string): Promise<number> {
   const bind = async (port: number): Promise<number> => {
     const server = createServer((socket) => socket.destroy()).listen(port, HOST);
@@ -74,7 +74,7 @@ async function readyPort(dataDir: string, password: string, tuning: Tuning): Pro
     const ended = child !== undefined && (child.exitCode ?? child.signalCode) !== null;
     if (ended) {
       const log = fs.readFileSync(logOf(dataDir), 'utf8');
-      if (!PASSING.test(log) || performance.now() - started > 15_000) {
+      if (!TRANSIENT.test(log) || performance.now() - started > 15_000) {
         const reason = /(?:FATAL|PANIC): +(.*)/.exec(log)?.[1] ?? 'it gave no reason';
         throw new Error(`The embedded database did not start: ${reason}. See ${logOf(dataDir)}.`);
       }
@@ -88,7 +88,7 @@ async function readyPort(dataDir: string, password: string, tuning: Tuning): Pro
   throw new Error(`The embedded database is still not ready. See ${logOf(dataDir)}.`);
 }
 
-/** Creates and starts the database as far as is needed, and gives its URL. The caller must have the turn. */
+/** Creates and starts the database if need be, and gives its URL. Call it inside `inTurn`. */
 export async function ensureRunning(dataDir: string, tuning: Tuning): Promise<string> {
   generateOnce(dataDir, 'password');
   const password = readValue(dataDir, 'password');

@@ -5,16 +5,16 @@ import pg from 'pg';
 import { clusterOf, generateOnce, openDataFolder } from './data-folder.ts';
 import { ensureRunning } from './ensure-running.ts';
 import { inTurn } from './locks.ts';
-import { findPostmaster, stopHomeless, stopPostmaster } from './postmaster.ts';
+import { findPostmaster, stopPostmaster, stopWithoutFolder } from './postmaster.ts';
 import { discardStagedPrograms } from './programs.ts';
 
 /**
- * A share in the embedded database. The first process to want it starts it, and the last to leave stops it.
- * A share is an advisory lock on a connection, so a killed process gives up its own.
+ * One process's claim on the embedded database. The first process to want it starts it, and the last stops it.
+ * A lease is a shared advisory lock on a connection, so a killed process loses its lease at once.
  */
 export interface Lease {
   url: string;
-  /** Starts Postgres again if it has died. Says whether the share had been lost. */
+  /** Starts Postgres again if it has died. Returns whether the lease had been lost. */
   renew(): Promise<boolean>;
   release(): Promise<void>;
 }
@@ -76,9 +76,9 @@ export async function leaseEmbedded({ dataDir, secret, workers }: Settings): Pro
     },
     async release() {
       try {
-        // Its folder was deleted, and perhaps made anew. The open connection shows that the id is still Postgres's.
+        // The data folder was deleted, and perhaps made anew. The open connection shows that `pid` is still Postgres.
         if (holder && pid && findPostmaster(dataDir)?.pid !== pid) {
-          await stopHomeless(pid);
+          await stopWithoutFolder(pid);
           holder = undefined;
         }
         if (!existsSync(clusterOf(dataDir))) discardStagedPrograms(dataDir);

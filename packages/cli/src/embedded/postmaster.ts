@@ -36,7 +36,7 @@ function isLivePostgres(pid: number): boolean {
   }
 }
 
-/** After a kill or a reboot the recorded id may be a zombie's, another program's, or another cluster's. */
+/** Whether `pid` is this folder's Postgres. After a kill or a reboot it may be a zombie, or any other process. */
 function serves(pid: number, dataDir: string): boolean {
   if (!isLivePostgres(pid)) return false;
   if (process.platform !== 'linux') return true;
@@ -97,4 +97,4 @@ export async function stopPostmaster(dataDir: string, signal: NodeJS.Signals = '
 }
 
 /** For a Postgres whose folder is gone, and so has nowhere to write a clean shutdown. */
-export const stopHomeless = (pid: number): Promise<void> => end(pid, 'SIGQUIT');
+export const stopWithoutFolder = (pid: number): Promise<void> => end(pid, 'SIGQUIT');

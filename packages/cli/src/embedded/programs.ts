@@ -6,7 +6,7 @@ import { tmpdir } from 'node:os';
 import { basename, dirname, join } from 'node:path';
 import { asDatabase } from './account.ts';
 
-/** The major version of the programs, which is the only one whose data they can read. */
+/** The embedded Postgres's major version. It cannot read the data of any other. */
 export const POSTGRES_MAJOR = '18';
 const STAGES = ['/var/tmp', '/tmp', tmpdir()];
 
@@ -22,7 +22,7 @@ function installedPackage(): string {
   }
 }
 
-/** An npm package cannot hold symbolic links, so this one lists them for an install script that may not have run. */
+/** npm cannot pack symbolic links, so the Postgres package lists them for an install script that may not have run. */
 function linksOf(root: string): { source: string; target: string }[] {
   const list = join(root, 'native', 'pg-symlinks.json');
   return fs.existsSync(list) ? JSON.parse(fs.readFileSync(list, 'utf8')) : [];

@@ -4,7 +4,7 @@ export interface StopSignal {
   /** Resolves with the first signal. Repeats are ignored: under npm, one Ctrl-C arrives twice. */
   received: Promise<NodeJS.Signals>;
   first(): NodeJS.Signals | undefined;
-  /** Gives the signals their usual meaning again. */
+  /** Stops listening, so that the signals end the process again. */
   forget(): void;
 }
 

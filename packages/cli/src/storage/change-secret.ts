@@ -24,7 +24,7 @@ export interface SecretChange {
 
 const FILES = ['secret', 'secret.old'] as const;
 
-/** Finds which of the candidates opens the database. */
+/** Finds the candidate secret that opens the database, and the root key that it unwraps. */
 async function unlock({ databaseUrl }: DatabaseSettings, candidates: (string | undefined)[]) {
   const stored = await usingDatabase(databaseUrl, { connections: 1, timeoutMs: 10_000 }, findWrappedKey);
   if (!stored) throw new Error('There is no secret to change: Grantwell has never run on this database.');
@@ -47,7 +47,7 @@ async function adopt(settings: DatabaseSettings, secret: string, others: (string
   return { changed: true };
 }
 
-/** At every step `secret` or `secret.old` opens the database, and commands try both, so an interruption is harmless. */
+/** At each step `secret` or `secret.old` opens the database, and commands try both, so an interruption is harmless. */
 async function changeEmbedded(settings: DatabaseSettings): Promise<SecretChange> {
   const { dataDir, oldSecret } = settings;
   const kept = FILES.map((name) => readValue(dataDir, name));

@@ -22,7 +22,7 @@ export interface Storage {
 
 export const readSettings = (): Settings => parseSettings(readEnvironment());
 
-/** Whether there is one to open. Otherwise `openStorage` makes the embedded one. */
+/** Whether a database exists already. If not, `openStorage` would create the embedded one. */
 export const hasDatabase = ({ databaseUrl, dataDir }: Settings): boolean =>
   databaseUrl !== undefined || existsSync(clusterOf(dataDir));
 
@@ -32,7 +32,7 @@ export function requireDatabase(settings: Settings): void {
     throw new Error(`There is no database in ${settings.dataDir}, and DATABASE_URL is not set.`);
 }
 
-/** Finds the database that the settings name, or else takes a share in the embedded one, which the caller releases. */
+/** Uses the database that the settings name, or else takes a lease on the embedded one, which the caller releases. */
 export async function openStorage(settings: Settings): Promise<Storage> {
   const on = (url: string) => ({ ...settings, databaseUrl: url, apiDatabaseUrl: settings.apiDatabaseUrl ?? url });
   if (settings.databaseUrl) return { settings: on(settings.databaseUrl) };
@@ -44,7 +44,7 @@ export async function openStorage(settings: Settings): Promise<Storage> {
 
 export type Secrets = Pick<Settings, 'secret' | 'oldSecret'>;
 
-/** Those that are set, or else those generated with the embedded database. */
+/** The secrets in the settings, or else the generated ones in the embedded database's folder. */
 export function embeddedSecrets({ secret, oldSecret, dataDir }: Settings): Secrets {
   if (secret) return { secret, oldSecret };
   return { secret: readValue(dataDir, 'secret'), oldSecret: readValue(dataDir, 'secret.old') ?? oldSecret };
@@ -60,7 +60,7 @@ export function requireSecret({ settings, lease }: Storage): AuthSettings & ApiS
   );
 }
 
-/** For a command that ends by itself. A signal still ends it, but only after it has let go of the database. */
+/** For a command that ends by itself. A stop signal still ends the process, but only after the lease is released. */
 export async function withDatabase<Result>(work: (storage: Storage) => Promise<Result>): Promise<Result> {
   const stop = listenForStop();
   let storage: Storage | undefined;

@@ -4,15 +4,15 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import type { Figure } from '@grantwell/shared/metrics/figures';
 import type { Job } from './jobs.ts';
-import type { Report } from './worker.ts';
+import type { WorkerMessage } from './worker.ts';
 
 export interface WorkerProcess {
   pid: number | undefined;
-  /** Whether it came to listen before it ended. */
+  /** True once the process listens, and false if it ends first. */
   listening: Promise<boolean>;
-  /** Why it ended, in one line. */
+  /** Resolves when the process ends, with the reason in one line. */
   ended: Promise<string>;
-  /** Nothing unless it listens, and answers in time. */
+  /** The process's metrics. Undefined unless it is listening and answers in time. */
   figures(): Promise<Figure[] | undefined>;
   stop(): Promise<unknown>;
 }
@@ -20,7 +20,7 @@ export interface WorkerProcess {
 /** Longer than a server takes to give up on its requests in progress. */
 export const STOP_DEADLINE_MS = 15_000;
 
-/** Longer than a figure waits for the database, and shorter than Prometheus waits for a scrape. */
+/** Longer than a metric waits for the database, and shorter than Prometheus waits for a scrape. */
 const FIGURES_DEADLINE_MS = 6000;
 
 const PROGRAM = fileURLToPath(new URL(`worker${extname(import.meta.url)}`, import.meta.url));
@@ -42,14 +42,14 @@ export function forkWorker(job: Job): WorkerProcess {
   let measuring: Promise<Figure[] | undefined> | undefined;
   let measured: (figures?: Figure[]) => void = () => {};
   const ended = new Promise<string>((resolve) => {
-    // A message to a dying worker fails, and 'close' then says why it died. A failed spawn has no more to say.
+    // A send to a dying worker fails here, and 'close' gives the reason. After a failed spawn this error is the reason.
     worker.on('error', (error) => worker.process.pid ?? resolve(`${NAMES[job.server]} cannot start: ${error.message}`));
     worker.process.once('close', (status, signal) => {
       resolve(reason ?? `${NAMES[job.server]} ended with ${signal ?? `status ${status}`}.`);
     });
   });
   const listening = new Promise<boolean>((resolve) => {
-    worker.on('message', (report: Report) => {
+    worker.on('message', (report: WorkerMessage) => {
       if (report.state === 'waiting') worker.send(job);
       else if (report.state === 'measured') measured(report.figures);
       else if (report.state === 'failed') reason = report.reason;
@@ -70,7 +70,7 @@ export function forkWorker(job: Job): WorkerProcess {
     ended,
     async figures() {
       if (!listens) return undefined;
-      // Scrapes share one question, so that they do not pile up at a process that hangs.
+      // Concurrent scrapes share one request, so that they do not pile up at a process that hangs.
       measuring ??= new Promise<Figure[] | undefined>((resolve) => {
         measured = resolve;
         worker.send('measure');

@@ -3,7 +3,7 @@ import { createLog } from '@grantwell/shared/logging';
 import type { ApiSettings, AuthSettings } from '@grantwell/shared/settings';
 import { keepHeapSmall } from '../process/small-heap.ts';
 
-/** All that one server process is told. */
+/** Which server a process is to run, and with which settings. */
 export type Job = { server: 'auth'; settings: AuthSettings } | { server: 'api'; settings: ApiSettings; demo: boolean };
 
 export const authJob = (settings: AuthSettings): Job => ({ server: 'auth', settings });

@@ -6,11 +6,11 @@ import type { Job } from './jobs.ts';
 export interface Metered {
   server: Job['server'];
   worker: number;
-  /** Nothing if the process is down or does not answer. */
+  /** The process's metrics. Undefined if it is down or does not answer. */
   figures(): Promise<Figure[] | undefined>;
 }
 
-/** Each process keeps its own series. In a sum, one worker's restart would look like a reset of them all. */
+/** Labels each series with its process. If they were summed, one worker's restart would look like a counter reset. */
 async function labelled({ server, worker, figures }: Metered): Promise<Figure[]> {
   const own = await figures();
   const values = [{ labels: {}, value: own ? 1 : 0 }];

@@ -10,7 +10,7 @@ import { type Job, runJob } from './jobs.ts';
 import { type Metered, serveMetrics } from './metrics.ts';
 import { supervise } from './supervise.ts';
 
-/** What a long-running command starts. All of it is ended for the command, servers first. */
+/** How a long-running command starts things. `runUntilStopped` stops them all: first the servers, then the database. */
 export interface Runner {
   log: Log;
   openStorage(): Promise<Storage>;

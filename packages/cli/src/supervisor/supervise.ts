@@ -13,24 +13,24 @@ export interface Supervisor {
 
 const FIRST_PAUSE_MS = 100;
 const LONGEST_PAUSE_MS = 10_000;
-/** A process that lived this long was healthy, so the pauses start afresh. */
+/** A process that lived this long was healthy, so the back-off before a restart begins again from the shortest. */
 const STEADY_MS = 30_000;
 
 export function supervise(log: Log): Supervisor {
   const closing = new AbortController();
-  /** The latest process in each place, which may have ended. */
-  const places = new Map<string, Metered & Pick<WorkerProcess, 'stop'>>();
+  /** The latest process of each server and worker number. It may have ended. */
+  const slots = new Map<string, Metered & Pick<WorkerProcess, 'stop'>>();
 
-  function fork(job: Job, place: number): WorkerProcess {
+  function fork(job: Job, slot: number): WorkerProcess {
     const worker = forkWorker(job);
     const { server } = job;
-    places.set(`${server} ${place}`, { server, worker: place, figures: worker.figures, stop: worker.stop });
+    slots.set(`${server} ${slot}`, { server, worker: slot, figures: worker.figures, stop: worker.stop });
     return worker;
   }
 
-  async function keepAlive(job: Job, place: number, first: WorkerProcess): Promise<void> {
+  async function keepAlive(job: Job, slot: number, first: WorkerProcess): Promise<void> {
     let pause = FIRST_PAUSE_MS;
-    for (let worker = first; ; worker = fork(job, place)) {
+    for (let worker = first; ; worker = fork(job, slot)) {
       const born = performance.now();
       const reason = await worker.ended;
       if (closing.signal.aborted) return;
@@ -41,21 +41,21 @@ export function supervise(log: Log): Supervisor {
     }
   }
 
-  async function startOne(job: Job, place: number): Promise<void> {
+  async function startOne(job: Job, slot: number): Promise<void> {
     closing.signal.throwIfAborted();
-    const worker = fork(job, place);
+    const worker = fork(job, slot);
     if (!(await worker.listening)) throw new Error(await worker.ended);
-    void keepAlive(job, place, worker);
+    void keepAlive(job, slot, worker);
   }
 
   return {
     async add(job) {
       await Promise.all(Array.from({ length: job.settings.workers }, (_, index) => startOne(job, index + 1)));
     },
-    processes: () => [...places.values()],
+    processes: () => [...slots.values()],
     async close() {
       closing.abort();
-      await Promise.all([...places.values()].map((worker) => worker.stop()));
+      await Promise.all([...slots.values()].map((worker) => worker.stop()));
     },
   };
 }

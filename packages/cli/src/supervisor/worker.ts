@@ -5,19 +5,19 @@ import { type Figure, readFigures } from '@grantwell/shared/metrics/figures';
 import { listenForStop } from '../process/stop-signal.ts';
 import { type Job, runJob } from './jobs.ts';
 
-export type Report =
+export type WorkerMessage =
   | { state: 'waiting' }
   | { state: 'listening' }
   | { state: 'measured'; figures: Figure[] }
   | { state: 'failed'; reason: string };
 
-const report = (message: Report): Promise<unknown> => new Promise((resolve) => process.send?.(message, resolve));
+const report = (message: WorkerMessage): Promise<unknown> => new Promise((resolve) => process.send?.(message, resolve));
 
 const stop = listenForStop();
 const told = once(process, 'message') as Promise<[Job]>;
 await report({ state: 'waiting' });
 try {
-  // Before it listens it has no request to finish, and a migration that is cut off rolls back.
+  // A signal during start-up exits at once: no request is in progress, and a cut-off migration rolls back.
   const server = await Promise.race([told.then(([job]) => runJob(job)), stop.received]);
   if (typeof server === 'string') process.exit(0);
   // After the job, the only message is a request for the metrics.

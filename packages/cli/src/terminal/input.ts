@@ -1,7 +1,7 @@
 import { ask } from './prompt.ts';
 import { UsageError } from './usage-error.ts';
 
-/** Reads to the end, but stops at `limit` bytes, which `what` names in its error. */
+/** Reads a whole stream, and throws past `limit` bytes. `what` names the stream in that error. */
 export async function readAll(stream: AsyncIterable<Buffer>, limit: number, what: string): Promise<Buffer> {
   const chunks: Buffer[] = [];
   let size = 0;

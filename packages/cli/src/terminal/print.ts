@@ -16,7 +16,7 @@ const printableLines = (text: string): string => text.split('\n').map(printable)
 export const write = (text: string): Promise<boolean> =>
   new Promise((resolve) => process.stdout.write(text, (error) => resolve(!error)));
 
-/** Prints a command's result: `value` for `--json`, and otherwise `lines`. The escaping leaves a JSON value unchanged. */
+/** Prints a command's result: `value` for `--json`, and otherwise `lines`. Escaping leaves a JSON value the same. */
 export async function answer({ json }: { json?: boolean }, value: unknown, lines: string[]): Promise<void> {
   const shown = json ? JSON.stringify(value, null, 2).split('\n') : lines;
   await write(shown.map((line) => `${printable(line)}\n`).join(''));

@@ -27,7 +27,7 @@ export async function ask(questions: string[], { hidden = false } = {}): Promise
   }
 }
 
-/** Asks only where there is someone to answer, so that scripts need no flag. */
+/** Throws unless the person agrees. It asks only on a terminal, so that scripts need no `--yes`. */
 export async function confirm({ yes }: { yes?: boolean }, question: string): Promise<void> {
   if (yes || !process.stdin.isTTY || !process.stderr.isTTY) return;
   const [reply = ''] = await ask([`${question} [y/N] `]);

@@ -11,7 +11,7 @@ export interface Tokens {
 export interface Client {
   signInUrl(state: string, verifier: string): Promise<URL>;
   redeem(query: string, state: string, verifier: string): Promise<Tokens>;
-  /** Nothing if the grant has ended. */
+  /** Undefined if the grant has ended. */
   refresh(token: string): Promise<Tokens | undefined>;
   /** Ends the grant, and returns where the browser ends its session with the issuer. */
   signOut(tokens: Tokens | undefined): Promise<URL>;

@@ -13,11 +13,11 @@ export interface Attempt {
 
 export interface Jar {
   isSent(ctx: Context): boolean;
-  /** Nothing if there is no cookie, or it is not one that this gateway wrote. */
+  /** Undefined if there is no cookie, or it is not one that this gateway wrote. */
   read(ctx: Context): Promise<Tokens | undefined>;
   write(ctx: Context, tokens: Tokens): Promise<void>;
   clear(ctx: Context): void;
-  /** Returns the `state`, which only this browser can bring back. */
+  /** Seals the attempt into a `state`, which `recall` accepts only from the same browser. */
   remember(ctx: Context, attempt: Attempt): Promise<string>;
   recall(ctx: Context, state: string): Promise<Attempt | undefined>;
 }
@@ -38,9 +38,9 @@ const open = <Content>(key: Uint8Array, sealed: string): Promise<Content | undef
 export function createJar({ url, issuer, audience }: GatewaySettings, { secret, client_id }: CookieSettings): Jar {
   const { protocol, port } = new URL(url);
   const secure = protocol === 'https:';
-  // __Host- keeps a sibling domain from planting one. Cookies ignore ports, so the name has it.
+  // __Host- keeps a sibling domain from planting the cookie. Cookies ignore ports, so the port is in the name.
   const name = `${secure ? '__Host-' : ''}grantwell-gateway${port && `-${port}`}`;
-  // A key for each use and each gateway, so that nothing sealed fits anywhere else.
+  // A key for each use and each gateway, so that a sealed value cannot be replayed elsewhere.
   const keyFor = (use: string): Uint8Array =>
     new Uint8Array(hkdfSync('sha256', secret, JSON.stringify([url, issuer, audience, client_id]), use, 32));
   const [sessionKey, attemptKey] = [keyFor('gateway session'), keyFor('gateway attempt')];
@@ -89,12 +89,12 @@ export function createJar({ url, issuer, audience }: GatewaySettings, { secret, 
       clear(ctx, parts.length);
     },
     remember(ctx, attempt) {
-      // Tabs share one mark. Those that start together each get their own, so that none overwrites another's.
-      const [part, mark] = [...sent(ctx)].find(
+      // A random cookie binds `state` to the browser. Tabs share it, but tabs that start together each name their own.
+      const [part, browserId] = [...sent(ctx)].find(
         ([known, value]) => /^browser-\w{8}$/.test(known) && /^\w{64}$/.test(value),
       ) ?? [`browser-${randomBytes(4).toString('hex')}`, randomBytes(32).toString('hex')];
-      set(ctx, part, mark, '; Max-Age=86400');
-      return seal(attemptKey, { ...attempt, mark });
+      set(ctx, part, browserId, '; Max-Age=86400');
+      return seal(attemptKey, { ...attempt, mark: browserId });
     },
     async recall(ctx, state) {
       const attempt = await open<Attempt & { mark: string }>(attemptKey, state);

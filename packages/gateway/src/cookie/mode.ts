@@ -16,13 +16,13 @@ import { createRenewals } from './renewals.ts';
 export interface CookieMode {
   /** The access token that the request's cookie stands for. */
   tokenFor(ctx: Context, call: Call): Promise<string | undefined>;
-  /** Redirects a request for a page, and says whether it was one. */
+  /** Redirects to the sign-in if the request is for a page, and returns whether it did. */
   sendToSignIn(ctx: Context): boolean;
-  /** By their names under the gateway's own path. */
+  /** The handlers of the gateway's own pages, by their paths under `OWN_PATH`. */
   pages: Record<string, (ctx: Context) => Promise<void>>;
 }
 
-/** Always put behind the gateway's own origin, so that it cannot lead to another site. */
+/** The path to return to after signing in. It is always appended to the gateway's origin, so it is no open redirect. */
 const wayBack = (target: unknown): string =>
   typeof target === 'string' && /^\/[!-~]{0,1000}$/.test(target) ? target : '/';
 
@@ -72,7 +72,7 @@ export function createCookieMode(settings: GatewaySettings, cookie: CookieSettin
     if (!(await sessionToken(ctx))) {
       const tokens = await client.redeem(ctx.querystring, state, attempt.verifier);
       const decision = await guard.verify(tokens.access);
-      // Said here, or the browser would go round between the gateway and the issuer.
+      // A token that the guard refuses is an error now, or the browser would loop between the gateway and the issuer.
       if (!decision.allowed && decision.refusal.status < 500) throw new Denied(decision.refusal);
       await jar.write(ctx, tokens);
     }

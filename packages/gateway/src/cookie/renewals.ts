@@ -3,20 +3,20 @@ import type { Client, Tokens } from './client.ts';
 
 /** How long requests with the old cookie may still arrive once the browser has shown the new one. */
 const STRAGGLERS_MS = 60_000;
-/** Until it has, the answer that carried the new one may have been lost, and the old token would count as reuse. */
+/** How long the old cookie is honoured if the new one is lost. Refreshing its token again would count as reuse. */
 const UNDELIVERED_MS = 86_400_000;
 
 export interface Renewals {
-  /** The newest tokens that this process knows to follow from a cookie's. */
+  /** The newest tokens that this process has got by refreshing a cookie's tokens, or else those tokens themselves. */
   latest(tokens: Tokens): Tokens;
-  /** One refresh for all who ask at once. Nothing if the grant has ended. */
+  /** Concurrent callers share one refresh. Undefined if the grant has ended. */
   renew(tokens: Tokens): Promise<Tokens | undefined>;
 }
 
-/** Makes one process's requests converge. Between processes, the issuer's grace period does. */
+/** Gives a process's requests with one cookie the same new tokens. Across processes, the issuer's grace period does. */
 export function createRenewals(client: Client): Renewals {
   type Renewal = { tokens: Tokens; until: number };
-  // Both by access token, which is new every time, even where the refresh token is not.
+  // Both caches are keyed by access token, which each refresh changes, even where the refresh token stays.
   const successors = new LRUCache<string, Renewal>({ max: 10_000 });
   const undelivered = new LRUCache<string, Renewal[]>({ max: 10_000 });
   const running = new Map<string, Promise<Tokens | undefined>>();

@@ -14,9 +14,9 @@ export class Denied extends Refusal {
   }
 }
 
-/** Throws unless the call's token meets every rule. Nothing for a public call, whose token is not read. */
+/** Throws unless the call's token meets every rule. Undefined for a public call, whose token is not read. */
 export async function admit(guard: AnyGuard, call: Call, rules: RuleTerms[]): Promise<Principal | undefined> {
-  // One object for all the rules, or a DPoP proof would be a replay of itself.
+  // Every rule gets the same request object, or the guard would take the DPoP proof for a replay.
   const request = { headers: call.headers, method: call.method, url: call.target };
   let principal: Principal | undefined;
   for (const rule of rules) {

@@ -9,14 +9,14 @@ export interface Call {
   headers: IncomingHttpHeaders;
 }
 
-/** CGI and its heirs give `X_Auth_Roles` and `X.Auth.Roles` the same name as `X-Auth-Roles`. */
+/** Normalises a header's name, since CGI-style servers read `X_Auth_Roles` and `X.Auth.Roles` as `X-Auth-Roles`. */
 export const plainName = (header: string): string => header.replace(/[^a-z\d]/g, '-');
 
 export const pathOf = (target: string): string => target.split('?', 1)[0] ?? '';
 
 const OVERRIDES = ['x-http-method-override', 'x-http-method', 'x-method-override'];
 
-/** The method, and each other that the request asks a framework to use in its place. */
+/** The request's method, and every method that an override header or parameter asks a framework to use instead. */
 export function methodsOf({ method, target, headers }: Call): string[] {
   const query = new URLSearchParams(target.slice(pathOf(target).length).replaceAll(';', '&'));
   const overrides = [

@@ -60,7 +60,7 @@ export function surelyMatches(pattern: Segment[], path: Segment[], ignoreCase: b
   });
 }
 
-/** Whether any server might. Rails and others read `/users.json` as `/users`. */
+/** Whether some server might take the path for one that the pattern covers. Rails reads `/users.json` as `/users`. */
 export function mayMatch(pattern: Segment[], path: Segment[]): boolean {
   const open = isWild(pattern.at(-1));
   const wanted = (open ? pattern.slice(0, -1) : pattern).filter(({ loose }) => loose);

@@ -6,8 +6,8 @@ const webSockets = new WeakSet<IncomingMessage>();
 export const isWebSocket = (request: IncomingMessage): boolean => webSockets.has(request);
 
 /**
- * Only WebSockets leave HTTP. Java's client offers h2c on ordinary requests, which must be served as such, and a
- * tunnel would carry requests past the rules. Node 20 has no `shouldUpgradeCallback`, so this is how it is told.
+ * Upgrades only WebSockets. Java's client offers h2c on ordinary requests, which must be served as HTTP/1.1, and a
+ * tunnel would carry requests past the rules. Node 20 has no `shouldUpgradeCallback`, but it reads `upgrade`.
  */
 class Incoming extends IncomingMessage {
   declare offersUpgrade: boolean;
@@ -24,7 +24,7 @@ class Incoming extends IncomingMessage {
   }
 }
 
-/** A WebSocket's handshake goes to `handler` like any request, so that nothing can hold for one and not the other. */
+/** A WebSocket's handshake goes to `handler` like any request, so that the same checks apply to both. */
 export const webSocketsFor = (handler: RequestListener): Upgrades => ({
   IncomingMessage: Incoming,
   take(request, socket, head) {
@@ -33,7 +33,7 @@ export const webSocketsFor = (handler: RequestListener): Upgrades => ({
     try {
       response.assignSocket(socket);
     } catch {
-      // It was sent behind a request that is still being answered.
+      // The handshake was pipelined behind a request that is still being answered.
       return void socket.destroy();
     }
     webSockets.add(request);

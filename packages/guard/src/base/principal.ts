@@ -16,7 +16,7 @@ export interface Claims extends JWTPayload {
 
 /** Who is calling. Frozen throughout, since all requests with one token share it. */
 export interface Principal {
-  /** How the caller proved it: with a bearer token, with a bound token and its proof, or to the fallback. */
+  /** How the caller authenticated: with a bearer token, with a bound token and its proof, or through the fallback. */
   readonly via: 'bearer' | 'dpop' | 'fallback';
   /** The user's id, or the client's when it acts for itself. */
   readonly subject: string;
@@ -25,7 +25,7 @@ export interface Principal {
   readonly roles: readonly string[];
   /** Undefined for an issuer that has no tenants. */
   readonly tenant: string | undefined;
-  /** All of the token's. A caller from the fallback has only those that it gave. */
+  /** All of the token's claims. A caller from the fallback has only the claims that the fallback returned. */
   readonly claims: Readonly<Partial<Claims>>;
 }
 

@@ -120,7 +120,7 @@ export const unavailable = (cause: unknown): Reason => ({
   cause,
 });
 
-/** Without an offer there is no challenge, which suits a refusal that no token could change. */
+/** Without an `offer` there is no WWW-Authenticate header, which suits a refusal that no token could change. */
 export function toRefusal(reason: Reason, offer?: Offer): Refusal {
   const { code, rule, cause } = reason;
   const { status } = KINDS[code];
@@ -132,7 +132,7 @@ export function toRefusal(reason: Reason, offer?: Offer): Refusal {
   return { status, code, headers, body, cause };
 }
 
-/** Web API answers every denial with 401 and no cause. A 5xx keeps its status, so that apps do not sign the user out. */
+/** Web API answers any denial with 401 and no cause. A 5xx keeps its status, so that apps do not sign the user out. */
 export function asWebApi(refusal: Refusal): Refusal<WebApiError> {
   const denied = refusal.status < 500;
   return {

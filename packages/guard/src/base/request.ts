@@ -21,6 +21,6 @@ export function headerOf({ headers }: GuardedRequest, name: string): string | un
   return Array.isArray(value) ? value.join(', ') : (value ?? undefined);
 }
 
-/** The path as it was sent. A host in the URL is the caller's word, so it is dropped. */
+/** The path as it was sent. A host in the URL is dropped, since the caller chose it. */
 export const pathOf = ({ url, originalUrl = url }: GuardedRequest): string | undefined =>
   originalUrl?.replace(/^[a-z]+:\/\/[^/?#]*|[?#].*$/gis, '');

@@ -16,12 +16,12 @@ const REPLAYED: Reason = {
   detail: 'The DPoP proof has been used. Make one for each request.',
 };
 
-/** Nothing means that the request proves possession of the token's key. */
+/** Resolves with the reason to refuse, or with undefined if the request proves possession of the token's key. */
 export type CheckProof = (request: GuardedRequest, token: string, principal: Principal) => Promise<Reason | undefined>;
 
 export function createProofCheck({ publicUrl, algorithms, spendProof, onError }: Settings): CheckProof {
   const health = trackHealth(onError);
-  // A request that passes several rules is not a replay of itself.
+  // The proof that each request has spent, so that checking a second rule does not count as a replay.
   const spentBy = new WeakMap<GuardedRequest, string>();
 
   async function spend(proof: Proof, request: GuardedRequest): Promise<Reason | undefined> {
@@ -35,7 +35,7 @@ export function createProofCheck({ publicUrl, algorithms, spendProof, onError }:
       health.failed(cause);
       return unavailable(cause);
     }
-    // The store may have forgotten an earlier use while this one waited.
+    // If the proof expired during the wait, the store may already have forgotten an earlier use of it.
     if (Date.now() / 1000 >= proof.until) return UNTIMELY;
     spentBy.set(request, proof.id);
     return undefined;

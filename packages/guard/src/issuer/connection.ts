@@ -16,9 +16,9 @@ export interface Trust {
 }
 
 export interface Connection {
-  /** From memory. Undefined while the guard cannot decide. */
+  /** The keys and the feed as they are in memory. Undefined while the guard cannot decide. */
   current(): Trust | undefined;
-  /** Waits briefly for work that may yet succeed. Rejects with a GuardError. */
+  /** Like `current`, but waits briefly for discovery or a poll of the feed. Rejects with a GuardError. */
   establish(): Promise<Trust>;
   ready(): Promise<void>;
   close(): void;

@@ -8,7 +8,7 @@ export interface FeedAddress {
   issuer: string;
 }
 
-export interface Metadata {
+export interface IssuerMetadata {
   jwksUri: string;
   feed: FeedAddress | undefined;
 }
@@ -31,7 +31,7 @@ async function downloadMetadata(issuer: string, stop: AbortSignal): Promise<stri
   }
 }
 
-export async function discover(issuer: string, stop: AbortSignal): Promise<Metadata> {
+export async function discover(issuer: string, stop: AbortSignal): Promise<IssuerMetadata> {
   const document: unknown = JSON.parse(await downloadMetadata(issuer, stop));
   if (!isRecord(document)) throw new Error('the answer is not a JSON object');
   // RFC 8414 section 3.3

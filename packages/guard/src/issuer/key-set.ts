@@ -19,7 +19,7 @@ export interface Key {
 }
 
 export interface KeySet {
-  /** From memory. Starts a refresh in the background when one is due. */
+  /** Looks a key up in memory. Starts a refresh in the background when one is due. */
   known(kid: string): Key | undefined;
   /** Undefined only if a fetch that began after this call lacks the key. Rejects if that fetch fails. */
   find(kid: string): Promise<Key | undefined>;

@@ -14,7 +14,7 @@ export interface Feed {
   issuedAt: number;
   cursor: string;
   full: boolean;
-  /** Each identifier, with the epoch second after which no token that it touches is alive. */
+  /** Each revocation id, with the epoch second by which every token that it revokes has expired. */
   revoked: [string, number][];
 }
 

@@ -8,12 +8,12 @@ import { type Holder, shareByAddress } from './sharing.ts';
 
 const POLL_MS = 250;
 const FULL_LIST_MS = 60_000;
-/** Longer than all of a poll's time limits together. A poll that took this long says nothing about the feed. */
+/** Longer than a poll's time limits together. A poll that took this long was suspended, so its failure is ignored. */
 const SUSPENDED_MS = 30_000;
 
 export interface Follower {
   isRevoked(identifier: string): boolean;
-  /** Since the latest good answer was asked for. Infinite before the first. */
+  /** The time since the latest successful poll began. Infinite before the first. */
   ageMs(): number;
   /** Why the latest poll failed, if it did. */
   failure(): GuardError | undefined;

@@ -8,7 +8,7 @@ const REPLAY_SECONDS = 15;
 
 interface Entry {
   until: number;
-  /** When a feed last named it, by our monotonic clock and by the issuer's. */
+  /** When a feed last named the entry, by our monotonic clock and by the issuer's. */
   seenAtMs: number;
   seenInFeedOf: number;
 }
@@ -33,7 +33,7 @@ export function createRevocationList(): RevocationList {
   return {
     has: (identifier) => entries.has(identifier),
     apply(feed) {
-      // No feed from the future is taken, so the clock has been set back, and every honest one would look like a replay.
+      // Feeds from the future are refused, so our clock was set back. Without a reset, every feed would be a replay.
       if (newest > Date.now() / 1000 + MAX_CLOCK_TOLERANCE) newest = Number.NEGATIVE_INFINITY;
       if (feed.issuedAt < newest - REPLAY_SECONDS) throw new Error('it is older than one already seen');
       newest = Math.max(newest, feed.issuedAt);

@@ -1,6 +1,6 @@
 import { type ErrorListener, notify } from '../base/errors.ts';
 
-/** Whoever uses a shared thing: it hears of the thing's failures, and lets go when `stop` aborts. */
+/** A user of a shared key set or feed. It hears of failures through `onError`, and lets go when `stop` aborts. */
 export interface Holder {
   onError: ErrorListener;
   stop: AbortSignal;

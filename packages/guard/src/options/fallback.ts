@@ -22,14 +22,14 @@ export interface FallbackCaller {
   claims?: Record<string, unknown>;
 }
 
-/** Nothing means that the caller is unknown. A throw refuses the request with 500. */
+/** Returns null or undefined if the caller is unknown. A throw refuses the request with 500. */
 export type Fallback = (
   input: FallbackInput,
 ) => FallbackCaller | undefined | null | Promise<FallbackCaller | undefined | null>;
 
 const FIELDS = ['subject', 'clientId', 'scopes', 'roles', 'tenant', 'claims'];
 
-function toPrincipal(caller: FallbackCaller): Principal {
+function principalOfCaller(caller: FallbackCaller): Principal {
   refuseUnknownKeys('A caller', caller, FIELDS);
   const { subject, clientId, scopes = [], roles = [], tenant, claims = {} } = caller;
   if (!isText(subject) || !isText(clientId)) throw new TypeError('A caller needs a subject and a clientId, as text.');
@@ -52,7 +52,7 @@ export async function askFallback(
   try {
     const caller = await fallback({ token, header: (name) => headerOf(request, name.toLowerCase()), request });
     if (!caller) return undefined;
-    const principal = toPrincipal(caller);
+    const principal = principalOfCaller(caller);
     return hasExpired(principal) ? { code: 'token_expired', detail: 'The credential has expired.' } : principal;
   } catch (error) {
     const cause = new GuardError('fallback_failed', 'The fallback failed, so its request was refused', error);

@@ -51,5 +51,5 @@ export function createProofMemory(size = 250_000): SpendProof {
   };
 }
 
-/** The default. Guards share it, so that a thousand tenants need no more memory than one. */
+/** The default `spendProof`. Guards share it, so that a thousand tenants need no more memory than one. */
 export const processMemory: SpendProof = createProofMemory();

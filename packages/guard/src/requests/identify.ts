@@ -11,7 +11,7 @@ import { takeQueryTokens } from './query-token.ts';
 type Outcome = Principal | Reason;
 
 export interface Identifier {
-  /** Not a promise for a bearer token that has been seen before. */
+  /** Returns synchronously for a bearer token that is in the cache. */
   identify(request: GuardedRequest, tokenInQuery: boolean | undefined): Outcome | Promise<Outcome>;
   asBearer(token: string | undefined): Outcome | Promise<Outcome>;
 }
@@ -50,7 +50,7 @@ export function createIdentifier(settings: Settings, tokens: Authenticator, chec
     return fault ?? (tokens.follow(outcome)?.() ? tokens.authenticate(token) : outcome);
   }
 
-  /** By what it claims, not by whether it holds: a bad token of ours gets no second chance. */
+  /** Goes by the unverified `iss`, so that an invalid token of this issuer is never offered to the fallback. */
   const isOurs = (token: string): boolean => tokens.hasSeen(token) || !foreignIssuer(token, settings);
 
   function identify(request: GuardedRequest, tokenInQuery: boolean | undefined): Outcome | Promise<Outcome> {

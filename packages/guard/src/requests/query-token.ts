@@ -53,7 +53,7 @@ export function takeQueryTokens(request: GuardedRequest): string[] {
   return layers.map((layer) => hidden.get(layer)).find(Boolean) ?? [];
 }
 
-/** For a request that cannot be changed: `copy`, which lacks the tokens, stands for it from now on. */
+/** For a request whose URL cannot be changed: keeps its query tokens under `copy`, whose URL lacks them. */
 export function carryTokens(copy: GuardedRequest, original: GuardedRequest): void {
   hidden.set(copy, takeQueryTokens(original));
 }

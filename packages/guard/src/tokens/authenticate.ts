@@ -16,10 +16,10 @@ interface Verified {
 }
 
 export interface Authenticator {
-  /** Does not check a token's binding. Not a promise for a token that has been seen before. */
+  /** Does not check a token's binding. Returns synchronously for a token that is in the cache. */
   authenticate(token: string): Principal | Reason | Promise<Principal | Reason>;
   hasSeen(token: string): boolean;
-  /** A function that says, from memory, why the principal no longer stands. Undefined for one from elsewhere. */
+  /** Returns a function that says why the principal is no longer valid, if so. Undefined for a foreign principal. */
   follow(principal: Principal): (() => Reason | undefined) | undefined;
 }
 
@@ -48,7 +48,7 @@ export function createAuthenticator(settings: Settings, connection: Connection):
     return seen?.token === token ? seen : undefined;
   }
 
-  const standing = (verified: Verified, trust: Trust): Principal | Reason =>
+  const checkStillValid = (verified: Verified, trust: Trust): Principal | Reason =>
     outOfTime(verified.claims, settings.clockTolerance) ?? (isRevoked(verified, trust) ? REVOKED : verified.principal);
 
   async function verifyAfresh(token: string): Promise<Principal | Reason> {
@@ -67,13 +67,13 @@ export function createAuthenticator(settings: Settings, connection: Connection):
     cache.set(tailOf(token), verified);
     // Asked again, because the waits above may have outlasted the feed or the key.
     const trust = connection.current() ?? (await connection.establish());
-    return trust.keys.known(kid) === key ? standing(verified, trust) : verifyAfresh(token);
+    return trust.keys.known(kid) === key ? checkStillValid(verified, trust) : verifyAfresh(token);
   }
 
   function lapse(verified: Verified): Reason | undefined {
     const trust = connection.current();
     if (!trust) return unavailable(undefined);
-    const outcome = standing(verified, trust);
+    const outcome = checkStillValid(verified, trust);
     if ('code' in outcome) return outcome;
     return trust.keys.known(verified.kid) === verified.key ? undefined : UNKNOWN_KEY;
   }
@@ -82,7 +82,7 @@ export function createAuthenticator(settings: Settings, connection: Connection):
     authenticate(token) {
       const trust = connection.current();
       const seen = recall(token);
-      if (trust && seen && trust.keys.known(seen.kid) === seen.key) return standing(seen, trust);
+      if (trust && seen && trust.keys.known(seen.kid) === seen.key) return checkStillValid(seen, trust);
       return verifyAfresh(token).catch(asOutage);
     },
     hasSeen: (token) => recall(token) !== undefined,

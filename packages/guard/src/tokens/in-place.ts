@@ -6,7 +6,7 @@ import type { Settings } from '../options/options.ts';
 /** Absent where there is only WebCrypto. jose then verifies every token. */
 const crypto = globalThis.process?.getBuiltinModule?.('node:crypto');
 
-/** Taken now, so that a test that fakes timers later does not stop it. */
+/** Captured at load, so that a test that fakes timers later does not stall verification. */
 const setImmediate = globalThis.process?.getBuiltinModule?.('node:timers').setImmediate;
 
 let turn: Promise<void> | undefined;
@@ -32,7 +32,8 @@ export function noteAccepted(token: string, key: Key, alg: string, chosen: unkno
   if (alg !== 'ES256' || !crypto?.KeyObject || !setImmediate) return;
   const prefix = token.slice(0, token.indexOf('.') + 1);
   const publicKey = crypto.KeyObject.from(chosen as webcrypto.CryptoKey);
-  // Node is slow to recognise `{ key, dsaEncoding }`, and also reads the option here. If it did not, nothing would pass.
+  // Node is slow to recognise `{ key, dsaEncoding }`, but also reads the option from the key itself.
+  // If it stopped doing so, every signature would fail here and be left to jose.
   Reflect.set(publicKey, 'dsaEncoding', 'ieee-p1363');
   accepted.set(key, { prefix, key: publicKey });
 }

@@ -51,7 +51,7 @@ function readKeyId(token: string, { algorithms }: Settings): string | Reason {
   return isText(kid) ? kid : MALFORMED;
 }
 
-/** An issuer's tokens share their header, so a signed token's is read only when it differs from the last. */
+/** An issuer's tokens mostly have the same header, so a header is parsed only when it differs from the last. */
 export function keyIdReader(settings: Settings): (token: string) => string | Reason {
   let last: { header: string; kid: string } | undefined;
   return (token) => {
@@ -63,7 +63,7 @@ export function keyIdReader(settings: Settings): (token: string) => string | Rea
   };
 }
 
-/** Spares the issuer a fetch, and the caller a wait, for a token that no key could save. */
+/** Refuses a token of another issuer unverified, which saves fetching the keys for a token that must fail anyway. */
 export function foreignIssuer(token: string, { issuer }: Settings): Reason | undefined {
   try {
     return decodeJwt(token).iss === issuer ? undefined : WRONG_ISSUER;
@@ -82,7 +82,7 @@ function explain(error: unknown): Reason {
   return { code: 'bad_signature', detail: "The token's signature does not match the issuer's key." };
 }
 
-/** Several keys can fit a token that names none. */
+/** A token with no `kid` can match several keys, and each is then tried. */
 async function verifyByJose(token: string, key: Key, settings: Settings): Promise<JWTPayload> {
   const { issuer, audience, algorithms } = settings;
   // Time is left to `outOfTime`, so that one clock and one rule judge a token however it was verified.
@@ -104,7 +104,7 @@ async function verifyByJose(token: string, key: Key, settings: Settings): Promis
   }
 }
 
-/** Checks all that cannot change while the key stands. Revocation, binding and `outOfTime` are the caller's. */
+/** Checks the signature and the fixed claims. The caller checks revocation, binding and `outOfTime`. */
 export async function verifyClaims(token: string, key: Key, settings: Settings): Promise<{ claims: Claims } | Reason> {
   let payload: JWTPayload;
   try {

@@ -10,7 +10,7 @@ const SAMPLES: StockItem[] = [
   { sku: 'MUG-01', name: 'Stoneware mug', quantity: 40 },
 ];
 
-/** Happens once in a database's life, so that an item the user has deleted does not come back. */
+/** Seeds a database only once, so that an item that the user has deleted does not come back. */
 export async function seedSampleStock(db: Queryable): Promise<void> {
   await db.query(
     `WITH first_time AS (INSERT INTO grantwell_api.seeded_tenants VALUES ($1) ON CONFLICT DO NOTHING RETURNING tenant)

@@ -12,7 +12,7 @@ export async function moveStock(
   tenant: string,
   { giveBack = [], take = [] }: { giveBack?: Line[]; take?: Line[] },
 ): Promise<void> {
-  // Every caller locks its rows in this one order, so no two can deadlock.
+  // Every caller locks its rows in SKU order, so no two can deadlock.
   const rows = await tx.query<Line>(
     `SELECT sku, quantity::float8 AS quantity FROM grantwell_api.stock
      WHERE tenant = $1 AND sku = ANY($2) ORDER BY sku FOR UPDATE`,

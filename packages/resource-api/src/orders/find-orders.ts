@@ -16,7 +16,7 @@ const visibleTo = ({ partition, subject, roles }: Caller) => [
   roles.includes('order-manager') ? null : subject,
 ];
 
-/** An order's place in the list: its time in milliseconds, and its id. */
+/** An order's sort key, for the cursor: its time in milliseconds, and its id. */
 export const orderKey = z.string().regex(/^\d{1,14} [0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/);
 
 export function toOrder(row: OrderRow): Order {

@@ -9,7 +9,7 @@ import { requestedTenant } from './paths.ts';
 /** All of the scopes, and any one of the roles. `{}` admits any valid token. */
 export type Access = Pick<RuleTerms, 'scopes' | 'roles'>;
 
-/** Its tenant is both the token's and the path's. */
+/** `tenant` is the one that both the token and the path name. `partition` is from `partitionOf`. */
 export type Caller = Principal & { tenant: string; partition: string };
 
 export type ApiRoute = Route<Access, Caller>;
@@ -17,7 +17,7 @@ export type ApiRoute = Route<Access, Caller>;
 /** Gives the function that declares the routes that /docs lists under one heading. */
 export const routesUnder = (tag: string) => routeDeclarer<Access, Caller, 'tag'>({ tag });
 
-/** What a tenant's rows are stored under. A tenant that has the id of a deleted one must not inherit its rows. */
+/** The key of a tenant's rows. A new tenant with the id of a deleted one must not inherit that one's rows. */
 const partitionOf = (tenant: string, { claims }: Principal): string =>
   claims.tenant_incarnation === undefined ? tenant : `${tenant}#${claims.tenant_incarnation}`;
 

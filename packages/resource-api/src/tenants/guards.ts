@@ -20,7 +20,7 @@ export interface TenantGuards {
   close(): void;
 }
 
-interface Known {
+interface KnownTenant {
   issuer: string;
   guard: Guard;
   checkedAt: number;
@@ -43,7 +43,7 @@ export function tenantGuards(
       onError: ({ message, code }) => log.warn({ tenant, code }, message),
     });
   const root = open(DEFAULT_TENANT, settings.issuer);
-  const known = new LRUCache<string, Known>({ max: MAX_TENANTS, dispose: ({ guard }) => guard.close() });
+  const known = new LRUCache<string, KnownTenant>({ max: MAX_TENANTS, dispose: ({ guard }) => guard.close() });
   const unknown = new LRUCache<string, true>({ max: MAX_TENANTS, ttl: REMEMBER_UNKNOWN_MS });
   const lookups = new Map<string, Promise<void>>();
   const limited = limitLookups();
@@ -75,8 +75,8 @@ export function tenantGuards(
     return lookup;
   }
 
-  /** A tenant can move to another URL, or be deleted. An outage changes nothing. */
-  function recheck(tenant: string, entry: Known, afterMs: number): Promise<void> | undefined {
+  /** Asks for the tenant's issuer again, since a tenant can move or be deleted. A failure leaves the entry as it is. */
+  function recheck(tenant: string, entry: KnownTenant, afterMs: number): Promise<void> | undefined {
     if (Date.now() - entry.checkedAt > afterMs) {
       entry.checkedAt = Date.now();
       entry.checking = ask(tenant)
@@ -99,7 +99,7 @@ export function tenantGuards(
         },
         async check(request, rule) {
           const decision = await entry.guard.check(request, rule);
-          // Only a token from another issuer waits for the answer: it may be the first since the tenant moved.
+          // Only a token from another issuer waits for the recheck: it may be the first since the tenant moved.
           const foreign = !decision.allowed && decision.refusal.code === 'wrong_issuer';
           const checking = recheck(tenant, entry, foreign ? SOONEST_RECHECK_MS : RECHECK_MS);
           if (!foreign) return decision;

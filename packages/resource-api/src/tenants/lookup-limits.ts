@@ -6,8 +6,8 @@ const MISSES_A_SECOND = { byAddress: 10, inAll: 100 };
 export type LimitLookup = (address: string, lookUp: () => Promise<string | undefined>) => Promise<string | undefined>;
 
 /**
- * Anyone can name a tenant, so lookups that find none are rationed. One address runs out long before
- * the whole does, and so cannot keep others from reaching a real tenant.
+ * Anyone can name a tenant, so lookups that find none are rate-limited. The limit for one address is far below
+ * the overall limit, so one caller cannot keep others from reaching a real tenant.
  */
 export function limitLookups(): LimitLookup {
   let running = 0;

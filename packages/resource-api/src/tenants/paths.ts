@@ -6,7 +6,7 @@ const TENANT = '^/t/(?!default(?:/|$))([a-z0-9][a-z0-9-]{0,62})';
 const TENANT_PATH = new RegExp(`${TENANT}(/api/.*)$`);
 export const TENANT_ROOT = new RegExp(`${TENANT}/?$`);
 
-/** A tenant's place under a server's public URL. Under the API's, this is also the tenant's audience. */
+/** A tenant's URL under a server's public URL. Under the API's, this is also the tenant's audience. */
 export const tenantUrl = (url: string, tenant: string): string =>
   tenant === DEFAULT_TENANT ? url : `${url}/t/${tenant}`;
 

@@ -25,7 +25,7 @@ const crowded = (): Refusal =>
     headers: { 'Retry-After': '1' },
   });
 
-/** Past a limit the rest is discarded as it comes, so that the caller is still there to read the refusal. */
+/** Past a limit the rest of the body is read and discarded, so that the caller can still read the refusal. */
 function readBytes({ req, request }: Context, limit: BodyLimit): Promise<Buffer> {
   const encoding = request.get('Content-Encoding');
   if (encoding && encoding !== 'identity') throw new Refusal(415, 'A compressed body is not accepted.');

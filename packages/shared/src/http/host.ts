@@ -9,7 +9,7 @@ import { isLoopback } from '../loopback.ts';
 export const hostOfUrl = ({ host, hostname }: URL): string =>
   isLoopback(hostname) ? host : hostname.replace(/\.$/, '');
 
-/** A host name, with or without a port, in that form. Nothing if the text is not one. */
+/** Parses a host name, with or without a port, into the form of `hostOfUrl`. Undefined if the text is not a host. */
 export function parseHost(text: string): string | undefined {
   const url = /^[^\s/\\?#@*,]{1,260}$/.test(text) ? URL.parse(`http://${text}`) : null;
   return url ? hostOfUrl(url) : undefined;
@@ -21,7 +21,7 @@ export function hostReader(trustProxy: string[]): (ctx: Context) => string | und
   let last = { text: '', host: parseHost('') };
   return (ctx) => {
     const { host = '', 'x-forwarded-host': given } = ctx.req.headers;
-    // Where a proxy appends to the caller's own header, only the last entry is the proxy's word.
+    // A proxy may append to a header that the caller sent, so only the last entry can be trusted.
     const forwarded = given && String(given).split(',').at(-1)?.trim();
     const text = forwarded && trusted(ctx.socket.remoteAddress ?? '', 0) ? forwarded : host;
     if (text !== last.text) last = { text, host: parseHost(text) };

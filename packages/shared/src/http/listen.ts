@@ -17,7 +17,7 @@ export interface Address {
   hostSetting?: string;
 }
 
-/** For a server on which some requests leave HTTP. The class's `upgrade` says which. */
+/** For a server that takes protocol upgrades. The `upgrade` getter of `IncomingMessage` says which requests are. */
 export interface Upgrades {
   IncomingMessage: typeof IncomingMessage;
   take(request: IncomingMessage, socket: Socket, head: Buffer): void;
@@ -59,7 +59,7 @@ export async function listen(
   function makeLast(response: ServerResponse): void {
     stir();
     response.shouldKeepAlive = false;
-    // If it has already promised to keep the connection, another request may follow it.
+    // If keep-alive was already sent, another request may follow, so the quiet period restarts when this one ends.
     response.once('finish', stir);
   }
   const server = createServer(
@@ -84,7 +84,7 @@ export async function listen(
     throw explainListenError(error, address);
   });
 
-  /** An upgraded connection has no last answer to wait for. */
+  /** Upgraded connections are cut too, since they have no last answer to wait for. */
   function cutIdle(): void {
     server.closeIdleConnections();
     for (const socket of sockets) if (upgraded.has(socket)) socket.destroy();

@@ -2,7 +2,7 @@ import { type ServerResponse, STATUS_CODES } from 'node:http';
 import type { Duplex } from 'node:stream';
 import { counter } from '../metrics/figures.ts';
 
-/** What Node's parser is held to. The refusals below name these. */
+/** The limits of Node's HTTP parser, which the refusals below quote. */
 export interface ParserLimits {
   headerKiB: number;
   requestSeconds: number;
@@ -24,7 +24,7 @@ const refusals = ({ headerKiB, requestSeconds }: ParserLimits): Record<string, [
 
 const count = counter('grantwell_http_unreadable_total', 'Requests too slow, large or malformed to parse.', 'status');
 
-/** Answers what never became a whole request. Node's own answer has the status, and no word of the cause. */
+/** Answers a request that Node could not parse. Node's own answer has a status, but does not name the cause. */
 export function refuseUnreadable(limits: ParserLimits, { code = '' }: NodeJS.ErrnoException, socket: HttpSocket): void {
   // An answer that is under way must not have another written into it.
   if (socket.writable && code !== 'ECONNRESET' && !socket._httpMessage?.headersSent) {

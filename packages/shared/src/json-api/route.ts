@@ -15,7 +15,7 @@ type Answer<Schema> = Schema extends z.ZodType ? z.output<Schema> : unknown;
 interface Outline {
   summary: string;
   description?: string;
-  /** Of a success. 200 by default, or 204 when there is no `response`. */
+  /** The status of a success: 200 by default, or 204 when there is no `response`. */
   status?: number;
   /** What the handler itself can refuse, by status. Bad input and the access rule need no mention. */
   refusals?: Record<number, string>;

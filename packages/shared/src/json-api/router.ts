@@ -16,7 +16,7 @@ function checkEncoding(part: string, text: string): void {
   if (decoded.includes('\0')) throw new Refusal(400, `The ${part} must not contain a NUL character.`);
 }
 
-/** The router tries every pattern in turn. What a path with no parameter matches is worked out once. */
+/** The router tries every pattern in turn, so the matches of paths with no parameter are cached. */
 function rememberMatches<State>(router: Router<State>): void {
   const match = router.match.bind(router);
   const fixed = router.stack.filter(({ paramNames }) => paramNames.length === 0);
@@ -25,7 +25,7 @@ function rememberMatches<State>(router: Router<State>): void {
   );
   router.match = (path, method) => {
     const found = known.get(`${method} ${path}`);
-    // A later router adds to this list.
+    // A copy, because a later router adds to `path`.
     return found ? { ...found, path: [...found.path] } : match(path, method);
   };
 }

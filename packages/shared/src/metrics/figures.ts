@@ -1,7 +1,7 @@
-// A process runs one server, and Prometheus asks about a process. So these, alone, are kept at module level.
+// A process runs one server, and Prometheus scrapes a process, so metrics are the one kind of module-level state.
 
 export interface Sample {
-  /** Where it differs from its figure's name, as in a histogram. */
+  /** Set only where it differs from the figure's name, as in a histogram. */
   metricName?: string;
   labels: Record<string, string | number>;
   value: number;

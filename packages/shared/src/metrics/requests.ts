@@ -9,7 +9,7 @@ interface Series {
   labels: Sample['labels'];
   count: number;
   seconds: number;
-  /** By the first bound that a request fits under. */
+  /** Not cumulative: each request is counted only under the first bound that it fits. */
   buckets: number[];
 }
 

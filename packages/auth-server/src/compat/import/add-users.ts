@@ -2,7 +2,7 @@ import { queryOne } from '@grantwell/shared/database';
 import type { UnitOfWork } from '../../domain/tenants/unit-of-work.ts';
 import { FIELDS, TEXT_FIELDS, type TextField } from '../../domain/users/fields.ts';
 
-/** Short statements let Postgres notice soon that the command is gone, and bound its queue of triggers. */
+/** Rows for each INSERT. Short statements let Postgres notice a killed command soon, and bound its trigger queue. */
 const SLICE = 20_000;
 
 /** The columns that are derived from the text fields. */
@@ -11,10 +11,10 @@ export const TEXT_KEYS = FIELDS.flatMap(([name, { label, keys = {} }]) =>
 );
 const KEYS = TEXT_KEYS.map(({ column }) => column);
 
-/** SQL for the staged rows, as `s`, that are not rejected. */
+/** An SQL condition: the staged row `s` has not been rejected. */
 export const GOOD = 'NOT EXISTS (SELECT FROM import_rejects r WHERE r.n = s.n)';
 
-/** Makes the temporary table `list`, which numbers the good rows of the plan that meet `filter`. Returns their count. */
+/** Numbers the plan's good rows that meet `filter`, in a new temporary table named `list`. Returns their count. */
 export async function listRows({ tx }: UnitOfWork, list: string, filter: string, order: string): Promise<number> {
   await tx.query(`CREATE TEMP TABLE ${list} ON COMMIT DROP AS
     SELECT n, row_number() OVER (ORDER BY ${order}) AS place FROM import_plan s WHERE ${filter} AND ${GOOD};
@@ -26,7 +26,7 @@ export async function listRows({ tx }: UnitOfWork, list: string, filter: string,
 export const planNewUsers = (unit: UnitOfWork): Promise<number> =>
   listRows(unit, 'import_new', 'NOT known', 'username_key');
 
-/** SQL for the staged rows, as `s`, at the places of a list after `$2` and up to `$3`. `LIMIT` rules out a full scan. */
+/** SQL for the staged rows, as `s`, that `list` numbers above `$2` and up to `$3`. `LIMIT` rules out a full scan. */
 export const sliceOf = (list: string): string =>
   `(SELECT n FROM ${list} WHERE place > $2 AND place <= $3 ORDER BY place) listed,
    LATERAL (SELECT * FROM import_users WHERE n = listed.n LIMIT 1) s`;
@@ -46,6 +46,6 @@ export async function addNewUsers({ tx, tenant }: UnitOfWork, count: number, pro
       [tenant.id, done, done + SLICE],
     );
   }
-  // Until Postgres did this by itself, it would plan for a tenant with hardly any users.
+  // Until autovacuum analysed the table, Postgres would plan queries as if the tenant had hardly any users.
   if (count > 1000) await tx.query('ANALYZE (SKIP_LOCKED) grantwell.users');
 }

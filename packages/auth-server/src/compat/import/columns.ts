@@ -1,5 +1,5 @@
 import { unreadable, type Vocabulary } from './files/source.ts';
-import type { Table } from './tables.ts';
+import type { OldTable } from './tables.ts';
 
 export interface Columns extends Vocabulary {
   /** The column that each field has been read from so far. */
@@ -14,8 +14,8 @@ export const plain = (column: string): string =>
     .toLowerCase()
     .replace(/[^\p{L}\p{N}]/gu, '');
 
-/** The field that a column's name stands for. */
-export function namesOf({ fields }: Table): Map<string, string> {
+/** Maps each usual column name, in its `plain` form, to the field that it stands for. */
+export function namesOf({ fields }: OldTable): Map<string, string> {
   const pairs = Object.entries(fields).flatMap(([field, others]) =>
     [plain(field), ...others.split(' ').filter(Boolean)].map((name) => [name, field] as const),
   );
@@ -23,7 +23,7 @@ export function namesOf({ fields }: Table): Map<string, string> {
 }
 
 /** `map` gives the column of a field, or nothing to leave the field out. It outranks the usual names. */
-export function createColumns(table: Table, path: string, map: Record<string, string> = {}): Columns {
+export function createColumns(table: OldTable, path: string, map: Record<string, string> = {}): Columns {
   const usual = namesOf(table);
   const mapped = Object.entries(map).filter(([, column]) => column !== '');
   const [used, ignored] = [new Map<string, string>(), new Set<string>()];

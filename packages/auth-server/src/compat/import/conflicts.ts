@@ -1,11 +1,11 @@
 import { ADMIN_ROLE } from '../../domain/fields/schemas.ts';
 import type { UnitOfWork } from '../../domain/tenants/unit-of-work.ts';
 import { GOOD } from './add-users.ts';
-import type { Kind } from './findings.ts';
+import type { FindingKind } from './findings.ts';
 
 /**
  * `import_plan` has the rows that would add a user or change one, and the names that they would newly take.
- * `import_rejects` has those that cannot, each with the first cause found.
+ * `import_rejects` has the rows that cannot be imported, each with the first cause found.
  */
 const PLAN = `CREATE TEMP TABLE import_plan ON COMMIT DROP AS
   SELECT s.n, s.line, s.id, u.id IS NOT NULL AS known, s.imported ? 'verified' AS verified,
@@ -22,22 +22,22 @@ const PLAN = `CREATE TEMP TABLE import_plan ON COMMIT DROP AS
 
 const ACCEPTED = `(SELECT * FROM import_plan s WHERE ${GOOD})`;
 
-/** Rows that share a value with one that comes before them in `order`. */
+/** SQL for the rows whose `column` repeats the value of an earlier row, by `order`. */
 const repeats = (rows: string, column: string, order: string, cause: string): string =>
   `SELECT n, '${cause} on line ' || first FROM (
      SELECT n, first_value(line) OVER w AS first, row_number() OVER w AS place FROM ${rows} p
      WHERE ${column} IN (SELECT ${column} FROM ${rows} p WHERE ${column} IS NOT NULL GROUP BY 1 HAVING count(*) > 1)
      WINDOW w AS (PARTITION BY ${column} ORDER BY ${order})) ranked WHERE place > 1`;
 
-/** As `isNameTaken`: a name or an email may neither look like another user's name nor be their email. */
+/** The rule of `isNameTaken`: a name or email may not have another user's confusable skeleton, or be their email. */
 const taken = (field: 'username' | 'email'): string[] =>
   [`u.username_look = p.${field}_look`, `u.email_key = p.${field}_key`].map(
     (same) => `SELECT n, '${field}: belongs to the user ' || u.username || ', or looks the same'
       FROM import_plan p JOIN grantwell.users u ON u.tenant_id = $1 AND ${same} AND u.id <> p.id COLLATE "default"`,
   );
 
-/** In this order, so that a row that is out already takes no name from another. A user name outranks an email. */
-const CHECKS: [Kind, ...string[]][] = [
+/** The order matters: a rejected row takes no name from a later one, and a user name wins over an email. */
+const CHECKS: [FindingKind, ...string[]][] = [
   [
     'bad_row',
     repeats('import_users', 'key', 'n', 'id: is also'),
@@ -77,7 +77,7 @@ export async function findConflicts({ tx, tenant }: UnitOfWork, progress: (share
   }
 }
 
-/** Lets in, without their email, the rows that were out only because of it. */
+/** Accepts, without their email, the rows that were rejected only because the email is taken. */
 export async function dropTakenEmails({ tx }: UnitOfWork): Promise<void> {
   await tx.query(
     `WITH dropped AS (DELETE FROM import_rejects WHERE kind = 'email_conflict' RETURNING n, cause)

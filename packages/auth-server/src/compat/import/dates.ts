@@ -37,7 +37,7 @@ function readings(text: string, order: DateOrder | undefined): number[] {
   return (/^\d{4}$/.test(a) ? [dayOf(a, b, c)] : either).map((day) => day + timeOfDay(time));
 }
 
-/** The end of a lock-out, if it lies ahead. Day and month need telling apart only then. */
+/** The end of a lock-out, or undefined if it is past. An unclear order of day and month matters only if it is not. */
 export function endAhead(text: string, order: DateOrder | undefined): Date | undefined {
   if (/^0(000-00-00.*)?$/.test(text)) return undefined;
   const times = [...new Set(text.length > 60 ? [] : readings(text, order))].filter(Number.isFinite);

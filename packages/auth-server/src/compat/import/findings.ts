@@ -1,4 +1,4 @@
-/** What an import has to say about a row, in the order of the report. The first three kinds are not imported. */
+/** The kinds of finding about a row, in the order of the report. Rows of the first three kinds are not imported. */
 export const KINDS = {
   bad_row: 'Bad rows',
   name_conflict: 'Bad rows: a name that is taken',
@@ -18,12 +18,12 @@ export const KINDS = {
   administrator: 'Administrators, whom an import never changes',
 };
 
-export type Kind = keyof typeof KINDS;
+export type FindingKind = keyof typeof KINDS;
 
-export const BAD_KINDS: Kind[] = ['bad_row', 'name_conflict', 'email_conflict'];
+export const BAD_KINDS: FindingKind[] = ['bad_row', 'name_conflict', 'email_conflict'];
 
 export interface Note {
-  kind: Kind;
+  kind: FindingKind;
   cause?: string;
 }
 
@@ -34,12 +34,12 @@ export interface Finding {
   cause?: string | undefined;
 }
 
-/** All are counted. So that memory stays bounded, only this many of each kind are listed. */
+/** Every finding is counted, but only this many of each kind are listed, so that memory stays bounded. */
 export const MOST_LISTED = 10_000;
 
-export type Findings = Partial<Record<Kind, { count: number; rows: Finding[] }>>;
+export type Findings = Partial<Record<FindingKind, { count: number; rows: Finding[] }>>;
 
-export function addFinding(findings: Findings, kind: Kind, finding: Finding): void {
+export function addFinding(findings: Findings, kind: FindingKind, finding: Finding): void {
   findings[kind] ??= { count: 0, rows: [] };
   if (findings[kind].count++ < MOST_LISTED) findings[kind].rows.push(finding);
 }

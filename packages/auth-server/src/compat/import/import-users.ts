@@ -21,7 +21,7 @@ export interface ImportReport {
   created: number;
   updated: number;
   unchanged: number;
-  /** Of all the files. */
+  /** The bad rows of the users' file and of the side files together. */
   bad: number;
   /** The column that each field was read from. */
   columns: Record<string, string>;
@@ -46,14 +46,14 @@ function warnOfPasswords({ tenant }: UnitOfWork, { warnings }: Run, { columns, f
 
 async function runImport(unit: UnitOfWork, run: Run): Promise<ImportReport> {
   const [{ tx, tenant }, { options, findings, warnings, progress }] = [unit, run];
-  // Compiling these statements takes longer than it saves.
+  // JIT compilation of the import's statements takes longer than it saves.
   await tx.query(`SET LOCAL work_mem = '64MB'; SET LOCAL jit = off`);
-  // It cannot be changed in a session that has used a temporary table, as a pooler's may have.
+  // temp_buffers cannot be changed once a session has used a temporary table, as a pooler's session may have.
   await tx.query(`DO $$ BEGIN SET LOCAL temp_buffers = '256MB'; EXCEPTION WHEN invalid_parameter_value THEN END $$`);
   const declared = await stageSideFiles(tx, run);
   const { rows, columns } = await stageUsers(unit, run);
 
-  // From here on nobody else takes a name or an id. Signing in does not need this lock.
+  // Until the commit, nobody else can take a user name or an id in this tenant. Signing in does not need this lock.
   if (!options.dryRun) await lock(tx, `subjects of ${tenant.id}`);
   await findConflicts(unit, (share) => progress('Checking names', share));
   if (options.dropBadEmails) await dropTakenEmails(unit);

@@ -15,7 +15,7 @@ export interface Imported extends Texts {
   verified?: true | undefined;
   /** `always`, or when a lock-out ends. */
   shut?: string | undefined;
-  /** A fingerprint. */
+  /** The fingerprint of the old password hash, from `StoredPassword`. */
   password?: string | undefined;
   roles?: string[] | undefined;
   claims?: Claims | undefined;
@@ -23,7 +23,7 @@ export interface Imported extends Texts {
 
 export type Part = keyof Imported;
 
-/** The columns that speak of each part. A text field's own column always does. */
+/** The columns that supply each part. A text field is also supplied by the column of its own name. */
 const COLUMNS: Partial<Record<Part, string[]>> = {
   username: ['username', 'email'],
   email: ['email'],
@@ -35,7 +35,7 @@ const COLUMNS: Partial<Record<Part, string[]>> = {
   claims: ['claims'],
 };
 
-/** The parts that this run's files speak of. Leaving out a column or a file takes nothing away. */
+/** The parts that this run's files supply. A part whose column or file is left out stays as it is. */
 export function partsGiven(used: Map<string, string>, { userRoles, claims }: ImportOptions): Part[] {
   const inFiles: Partial<Record<Part, unknown>> = { roles: userRoles, claims };
   const columnsFor = (part: Part) => [...(COLUMNS[part] ?? []), ...TEXT_FIELDS.filter((name) => name === part)];
@@ -50,7 +50,7 @@ export interface Known {
   lockedUntil: Date | null;
 }
 
-/** What to remember now: the files' word on the parts that they speak of, and the last run's on the rest. */
+/** The new `users.imported`: this run's values for the parts that it supplies, and the last run's for the rest. */
 export function nextImported(last: Imported, staged: Imported, parts: Part[]): Imported {
   const kept = Object.entries(last).filter(([part]) => !parts.includes(part as Part));
   const next: Imported = { ...Object.fromEntries(kept), ...staged };
@@ -77,7 +77,7 @@ export function merge(
   if (differs('username')) changes.username = next.username;
   for (const name of TEXT_FIELDS.filter(differs)) changes[name] = next[name] ?? null;
   if (differs('email')) changes.email = next.email ?? null;
-  // The old system's confirmation says nothing about an address that was set here.
+  // The old system's confirmation does not apply to an address that was set in Grantwell.
   const sameAddress = nameKey(next.email ?? '') === nameKey(user.email ?? '');
   if (sameAddress ? differs('verified') : differs('email')) changes.email_verified = next.verified ?? false;
   if (differs('roles')) {

@@ -12,7 +12,7 @@ export type Password = Exclude<ParsedHash, { refused: string }>;
 
 const NONE = { unusable: 'the row has no password' };
 
-/** Taking a hash that we do not know for the password would let anyone who has seen the old table sign in. */
+/** An unknown hash must not be taken for clear text, or anyone who has seen the old table could sign in with it. */
 const LOOKS_HASHED = [
   /^(0x|\*)?[\da-f]{32,}(:.*)?$/i,
   /^(?=.{24,}$)([\w+/-]{4})*[\w+/-]{2}(==|[\w+/-]=)$/,

@@ -13,7 +13,7 @@ const roleList = setOf(roleName);
 /** In JSON text, the escapes of a NUL and of half a surrogate pair. Postgres stores neither. */
 const UNSTORABLE = /(?<!\\)(\\\\)*\\u(0000|d[89a-f])/;
 
-/** Not even in other letters: an application may compare roles without regard to case, as ASP.NET does. */
+/** Ignores case, since an application may compare roles without regard to case, as ASP.NET does. */
 export const isAdminRole = (role: string): boolean => nameKey(role) === ADMIN_ROLE;
 
 export function checkRoles(given: unknown[], notes: Note[]): string[] {
@@ -24,7 +24,7 @@ export function checkRoles(given: unknown[], notes: Note[]): string[] {
 }
 
 export function checkClaims(claims: Claims): Claims {
-  // Measured first, because the schema would follow any depth of nesting.
+  // The size is checked first, because the schema would follow any depth of nesting.
   const text = asText(claims);
   if (text === undefined || text.length > 2048) throw new RowFault('claims: are limited to 2 KiB of JSON');
   if (UNSTORABLE.test(text)) throw new RowFault('claims: must not contain a NUL or a broken character');

@@ -3,7 +3,7 @@ import { readRows } from './files/rows.ts';
 import { type Row, type Source, unreadable } from './files/source.ts';
 import type { Findings } from './findings.ts';
 import type { ImportOptions } from './options.ts';
-import { type Table, USERS } from './tables.ts';
+import { type OldTable, USERS } from './tables.ts';
 
 /** Told what is being done, and how much of it is done, from 0 to 1. */
 export type Progress = (step: string, share: number) => void;
@@ -28,8 +28,8 @@ export interface OpenTable {
   batches: AsyncGenerator<Row[]>;
 }
 
-/** `needs` lists what the file must have, each as the fields of which one will do. */
-export function openTable(run: Run, table: Table, path: string, needs: string[][]): OpenTable {
+/** `needs` lists the columns that the file must have. Each entry is a list of fields, of which any one will do. */
+export function openTable(run: Run, table: OldTable, path: string, needs: string[][]): OpenTable {
   const { encoding, quotes } = run.options;
   const { columns: given, map = {} } = table === USERS ? run.options : {};
   const columns = createColumns(table, path, map);

@@ -6,7 +6,7 @@ import { addFinding } from './findings.ts';
 import type { OldUser } from './read-user.ts';
 import { isAdminRole } from './rights.ts';
 import { openTable, type Run } from './run.ts';
-import { CLAIMS, ROLES, type Table, USER_ROLES } from './tables.ts';
+import { CLAIMS, type OldTable, ROLES, USER_ROLES } from './tables.ts';
 import { causeOf, checked, idOf, joinKey, nameOf, RowFault } from './values.ts';
 
 type Values = Row['values'];
@@ -16,7 +16,7 @@ const keyOf = (field: string, values: Values): string => joinKey(checked(field, 
 /** What `read` makes of each good row, in batches. */
 async function* readGood<Item>(
   run: Run,
-  table: Table,
+  table: OldTable,
   file: string,
   needs: string[][],
   read: (values: Values) => Item,
@@ -68,7 +68,7 @@ export async function stageSideFiles(tx: Transaction, run: Run): Promise<string[
     userRoles && readGood(run, USER_ROLES, userRoles, [['user_id'], ['role_id', 'role']], readRole),
     claims && readGood(run, CLAIMS, claims, [['user_id'], ['claim_type'], ['claim_value']], readClaim),
   ];
-  // A value is `[role]` or `[type, value]`, as JSON text, so that any character can wait here to be checked.
+  // A value is `[role]` or `[type, value]` as JSON text, so that Postgres can hold even a NUL until it is checked.
   await tx.query(
     `CREATE TEMP TABLE import_rights (file text, line integer, key text COLLATE "C", value text) ON COMMIT DROP`,
   );
@@ -88,13 +88,13 @@ export async function stageSideFiles(tx: Transaction, run: Run): Promise<string[
   return [...(names?.values() ?? [])].filter((name) => !isAdminRole(name));
 }
 
-/** A line of one of the other files, as `import_rights` holds it. */
+/** A row of the file of users' roles or of claims, as `import_rights` holds it. */
 export interface Right {
   key: string;
   value: string;
 }
 
-/** Adds to these users what the other files say about them. */
+/** Adds to each user of the batch the roles and claims that the side files give them. */
 export function addRights(batch: { user: OldUser }[], rights: Right[]): void {
   if (rights.length === 0) return;
   const byKey = new Map(batch.toReversed().map(({ user }) => [joinKey(user.id ?? ''), user]));

@@ -16,7 +16,7 @@ import { causeOf, joinKey } from './values.ts';
 
 const BATCH = 200;
 
-/** `n` counts the good rows, since several can share a line. `import_skipped` has the ids of the others. */
+/** `n` numbers the good rows, since several can share a line. `import_skipped` has the ids of the bad rows. */
 const TABLES = `
   CREATE TEMP TABLE import_users (n integer PRIMARY KEY, line integer, id text COLLATE "C", key text COLLATE "C",
     username_key text COLLATE "C", username_look text COLLATE "C", email_key text COLLATE "C",
@@ -24,7 +24,7 @@ const TABLES = `
     ${TEXT_KEYS.map(({ column }) => `${column} text`)}, format text, hash text, imported jsonb, notes jsonb) ON COMMIT DROP;
   CREATE TEMP TABLE import_skipped (key text COLLATE "C") ON COMMIT DROP`;
 
-interface Read {
+interface ParsedRow {
   line: number;
   id: string;
   user: OldUser;
@@ -38,7 +38,7 @@ function deriveId({ vault, tenant }: UnitOfWork, username: string): string {
   return hex.replace(/^(.{8})(.{4}).(.{3}).(.{3})(.{12}).*/, '$1-$2-8$3-8$4-$5');
 }
 
-function toStaged({ line, id, user, stored }: Read, n: number) {
+function toStaged({ line, id, user, stored }: ParsedRow, n: number) {
   const { username, email, verified, shut, notes } = user;
   const { roles, claims } = gatherRights(user);
   const imported: Imported = {
@@ -74,17 +74,17 @@ export async function stageUsers(unit: UnitOfWork, run: Run): Promise<{ rows: nu
   const [{ tx }, { options, findings }] = [unit, run];
   const joins = Boolean(options.userRoles || options.claims);
   const { columns, batches } = openTable(run, USERS, options.file, [['username', 'email'], ...(joins ? [['id']] : [])]);
-  let [rows, staged, skipped, batch]: [number, number, string[], Read[]] = [0, 0, [], []];
+  let [rows, staged, skipped, batch]: [number, number, string[], ParsedRow[]] = [0, 0, [], []];
   let writing: Promise<Right[]> = tx.query(TABLES).then(() => []);
-  /** The batch whose roles and claims `writing` will bring. */
-  let waiting: Read[] = [];
+  /** The batch that waits for its roles and claims, which the statement in `writing` returns. */
+  let waiting: ParsedRow[] = [];
 
   const skip = (line: number, id: unknown, error: unknown): [] => {
     addFinding(findings, 'bad_row', { file: options.file, line, cause: causeOf(error) });
     if (joins && /^ *[!-~]{1,255} *$/.test(String(id))) skipped.push(joinKey(String(id).trim()));
     return [];
   };
-  const read = (row: Row): Read[] => {
+  const read = (row: Row): ParsedRow[] => {
     if (typeof row.values.service_account === 'string' && row.values.service_account) {
       addFinding(findings, 'service_account', { file: options.file, line: row.line });
       return [];

@@ -1,11 +1,11 @@
 import type { Transaction } from '@grantwell/shared/database';
 import { GOOD } from './add-users.ts';
-import { type Finding, type Kind, MOST_LISTED } from './findings.ts';
+import { type Finding, type FindingKind, MOST_LISTED } from './findings.ts';
 import type { Run } from './run.ts';
 
 const NAMED = `$1::text AS file, line, imported ->> 'username' AS username`;
 
-/** Each gives a kind, a file, a line, a user name and a cause. */
+/** This query and `NOTED` are for `collectFindings`. Each row has a kind, file, line, user name and cause. */
 export const REJECTED = `SELECT kind, ${NAMED}, cause FROM import_rejects JOIN import_users USING (n)
   UNION ALL SELECT 'bad_row', file, line, NULL, 'user_id: is not in the file of users' FROM import_rights r
   WHERE NOT EXISTS (SELECT FROM import_users WHERE key = r.key) AND NOT EXISTS (SELECT FROM import_skipped WHERE key = r.key)`;
@@ -15,7 +15,7 @@ export const NOTED = `SELECT note ->> 'kind' AS kind, ${NAMED}, note ->> 'cause'
 
 /** Adds what the staging tables hold to the run's findings. */
 export async function collectFindings(tx: Transaction, { options, findings }: Run, query: string): Promise<void> {
-  const kinds = await tx.query<{ kind: Kind; count: number; rows: Finding[] }>(
+  const kinds = await tx.query<{ kind: FindingKind; count: number; rows: Finding[] }>(
     `WITH found AS (${query})
      SELECT kind, count, (SELECT json_strip_nulls(json_agg(listed)) FROM (
        SELECT file, line, username, cause FROM found WHERE kind = kinds.kind ORDER BY file, line LIMIT $2) listed) AS rows

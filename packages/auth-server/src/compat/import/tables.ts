@@ -3,7 +3,7 @@ import type { Vocabulary } from './files/source.ts';
 import { asFlag } from './values.ts';
 
 /** A table of the old system: each field with its usual column names, and its layouts when there is no header. */
-export interface Table {
+export interface OldTable {
   fields: Record<string, string>;
   recognise: Vocabulary['recognise'];
 }
@@ -15,7 +15,7 @@ const CORE = `Id UserName NormalizedUserName Email NormalizedEmail EmailConfirme
   ConcurrencyStamp PhoneNumber PhoneNumberConfirmed TwoFactorEnabled LockoutEnd LockoutEnabled
   AccessFailedCount`.split(/\s+/);
 
-/** Width alone proves nothing, so most rows must also have their four flags and their count in the right places. */
+/** Whether most rows have as many cells as `columns`, with the flags and the failure count in the right cells. */
 function fits(columns: string[], sample: string[][]): boolean {
   const holds = (name: string, cell = '') =>
     /(Confirmed|Enabled)$/.test(name) ? asFlag(cell) !== undefined : name !== 'AccessFailedCount' || /^\d+$/.test(cell);
@@ -25,7 +25,7 @@ function fits(columns: string[], sample: string[][]): boolean {
   return fitting.length > sample.length / 2;
 }
 
-export const USERS: Table = {
+export const USERS: OldTable = {
   fields: {
     id: 'userid uid guid uuid sub pk',
     ...partOfFields('importedFrom'),
@@ -59,23 +59,23 @@ export const USERS: Table = {
 };
 
 const byWidth =
-  (...layouts: string[]): Table['recognise'] =>
+  (...layouts: string[]): OldTable['recognise'] =>
   ([row]) => {
     const columns = layouts.map((layout) => layout.split(' ')).find(({ length }) => length === row?.length);
     return columns && { layout: columns.join(', '), columns };
   };
 
-export const ROLES: Table = {
+export const ROLES: OldTable = {
   fields: { id: 'roleid', name: 'rolename role' },
   recognise: byWidth('Id Name', 'Id Name Discriminator', 'Id Name NormalizedName ConcurrencyStamp'),
 };
 
-export const USER_ROLES: Table = {
+export const USER_ROLES: OldTable = {
   fields: { user_id: '', role_id: '', role: 'rolename name' },
   recognise: byWidth('UserId RoleId'),
 };
 
-export const CLAIMS: Table = {
+export const CLAIMS: OldTable = {
   fields: { user_id: '', claim_type: 'type', claim_value: 'value' },
   recognise: byWidth('Id UserId ClaimType ClaimValue'),
 };

@@ -9,7 +9,7 @@ import { describeUser } from '../../domain/users/fields.ts';
 import { USER } from '../../domain/users/find.ts';
 import { emit } from '../../platform/events/emit.ts';
 import { listRows, sliceOf } from './add-users.ts';
-import { addFinding, type Kind } from './findings.ts';
+import { addFinding, type FindingKind } from './findings.ts';
 import { type Imported, type Known, merge, nextImported, type Part } from './merge.ts';
 import type { Run } from './run.ts';
 import { causeOf } from './values.ts';
@@ -30,16 +30,16 @@ async function importPassword(unit: UnitOfWork, id: string, hash: string | null)
   await emit(unit, { type: 'user.password_imported', userId: id });
 }
 
-/** Returns whether the user changes. It goes through `updateUser`, and so revokes as any such change does. */
+/** Returns whether the user changes. Changes go through `updateUser`, and so revoke tokens as they do anywhere. */
 async function updateOne(unit: UnitOfWork, run: Run, pair: Pair, parts: Part[]): Promise<boolean> {
   const { user, last, line, hash } = pair;
-  const note = (kind: Kind, cause?: string): false => {
+  const note = (kind: FindingKind, cause?: string): false => {
     addFinding(run.findings, kind, { file: run.options.file, line, username: user.username, cause });
     return false;
   };
   const next = nextImported(last, pair.staged, parts);
   if (isDeepStrictEqual(last, next)) return false;
-  // Even a new email would do harm: a reset link is sent to it.
+  // An import never changes an administrator, not even the email: password reset links are sent to it.
   if (user.roles.includes(ADMIN_ROLE)) return note('administrator');
   let merged: ReturnType<typeof merge>;
   try {
@@ -48,10 +48,10 @@ async function updateOne(unit: UnitOfWork, run: Run, pair: Pair, parts: Part[]):
     return note('bad_row', `with what the user has here, ${causeOf(error)}`);
   }
   const { changes, lockedUntil } = merged;
-  // Also a password that no import gave, and one that has been taken away.
+  // The password also counts as the user's own if no import gave it, or if it has been removed in Grantwell.
   const own = pair.ownPassword || (last.password === undefined) !== (user.passwordHash === null);
   const offered = last.password !== next.password && hash !== user.passwordHash;
-  // A password here would let a directory's user in after the directory has shut them out.
+  // A local password would let a directory's user in after the directory has shut them out.
   const newPassword = offered && !own && !(await isDirectoryUser(unit.tx, unit.tenant.id, user.id));
   if (offered && !newPassword) note('password_kept');
   const before = describeUser(user);

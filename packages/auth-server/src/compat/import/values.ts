@@ -12,7 +12,7 @@ export const causeOf = (error: unknown): string => {
 /** bcp writes an empty string as one NUL. */
 const NULLS = new Set(['', 'NULL', '\\N', '\0']);
 
-/** Any of these could be somebody's name, but as a password it would open every account that has none. */
+/** Words that tools write for NULL. One can be a real name, but as a password it would open every account with none. */
 const NULL_WORDS = /^(null|\(null\)|<null>|\[null\]|none|nil|nan|#?n\/a|na|undefined|-)$/i;
 
 /** Trimmed text, or nothing for NULL. */
@@ -26,7 +26,7 @@ export function nameOf(field: string, value: unknown): string | undefined {
   return NULLS.has(text) ? undefined : text;
 }
 
-/** Also nothing for the words that stand for NULL. */
+/** Like `nameOf`, but also undefined for the words that stand for NULL. */
 export function textOf(field: string, value: unknown): string | undefined {
   const text = nameOf(field, value);
   return text && text.length < 10 && NULL_WORDS.test(text) ? undefined : text;
@@ -37,15 +37,15 @@ export function idOf(field: string, value: unknown): string | undefined {
   if (text && /^\d[.,]\d+E\+\d+$/i.test(text)) {
     throw new RowFault(`${field}: was rounded by a spreadsheet. Export it again, and do not save it from there`);
   }
-  // As mongoexport, a spreadsheet and a data frame dress an id up.
+  // Strips the wrapping that mongoexport, a spreadsheet or a data frame puts around an id.
   const dressed = /^(?:ObjectId\("?([\da-f]{24})"?\)|="(.*)"|(\d+)\.0+)$/.exec(text ?? '');
   return dressed ? (dressed[1] ?? dressed[2] ?? dressed[3]) : text;
 }
 
-/** SQL Server writes a GUID in capitals or not by the type of its column, and compares it without regard to them. */
+/** Lowers a GUID's case for joins: SQL Server writes either case, by the column's type, and compares without it. */
 export const joinKey = (id: string): string => (/^[\da-f-]{36}$/i.test(id) ? id.toLowerCase() : id);
 
-/** With the words that Excel uses in German, French, Spanish, Italian, Portuguese and Dutch. */
+/** Includes Excel's words for true and false in German, French, Spanish, Italian, Portuguese and Dutch. */
 const FLAGS = new Map([
   ...'1 1.0 -1 true t yes y wahr vrai verdadero vero verdadeiro waar'.split(' ').map((word) => [word, true] as const),
   ...'0 0.0 false f no n falsch faux falso onwaar'.split(' ').map((word) => [word, false] as const),

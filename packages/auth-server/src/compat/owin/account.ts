@@ -16,7 +16,7 @@ import { confirmCaller } from '../../web/api/confirm.ts';
 import { answerAsWebApi, blaming, type Model, readModel, validate } from './model-state.ts';
 import { register } from './register.ts';
 
-/** The old server was its apps' API too, so a token for any audience will do, but only from a client of the dialect. */
+/** The old server was also its apps' API, so a token for any audience will do, if its client is in `owin.clients`. */
 async function admit(store: Store, catalog: Catalog, ctx: TenantContext): Promise<UserCaller> {
   const { tenant } = ctx.state;
   const claims = await bearerClaims(store, catalog, ctx);
@@ -48,7 +48,7 @@ async function signOut(store: Store, caller: UserCaller): Promise<void> {
   });
 }
 
-/** Answers a request, whatever comes of it. */
+/** Never throws: an error is answered in Web API's form. */
 export type AccountRoute = (ctx: TenantContext) => Promise<void>;
 
 const route =

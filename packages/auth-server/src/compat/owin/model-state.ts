@@ -3,7 +3,7 @@ import { readAsForm, readJson } from '@grantwell/shared/http/body';
 import { refusalFor } from '@grantwell/shared/http/requests';
 import type { TenantContext } from '../../http/context/request.ts';
 
-/** A field of the request's model, or `''` for the whole, and a sentence about it. */
+/** A field of the request's model, or `''` for the whole model, and the message about it. */
 export type ModelError = [field: string, message: string];
 
 /** Web API's failed validation. */
@@ -27,7 +27,7 @@ export async function readModel(ctx: TenantContext): Promise<Model> {
   return (field) => fields.get(field.toLowerCase()) ?? '';
 }
 
-/** The template's own checks. `required` has each field with the name that its message shows. */
+/** The checks of Web API's project template. `required` maps each field to the name that its message shows. */
 export function validate(model: Model, required: Record<string, string>, confirmed: string): void {
   const errors = Object.entries(required).flatMap(([field, shown]): ModelError[] =>
     model(field).trim() ? [] : [[field, `The ${shown} field is required.`]],
@@ -38,7 +38,7 @@ export function validate(model: Model, required: Record<string, string>, confirm
   if (errors.length > 0) throw new InvalidModel(errors);
 }
 
-/** For `catch`: puts a refusal that blames one of our fields in the model's terms. */
+/** For `catch`: turns a refusal of Grantwell's field `ours` into an error of the model. Rethrows any other error. */
 export const blaming =
   (ours: string, theirs: (detail: string) => ModelError) =>
   (error: unknown): never => {

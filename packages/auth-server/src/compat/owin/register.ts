@@ -30,7 +30,7 @@ async function refuseIfTaken(store: Store, { tenant, actor }: Requester, email: 
   throw new InvalidModel(errors);
 }
 
-/** The one sign-up that says whether a name is taken, because shipped apps expect that. It verifies no address. */
+/** Unlike the other sign-ups, this says whether a name is taken, as shipped apps expect, and verifies no address. */
 export async function register(store: Store, requester: Requester, model: Model): Promise<void> {
   const { tenant, actor } = requester;
   if (!tenant.settings.sign_up || !keepsPasswords(tenant)) throw new Refusal(403, 'Signing up is turned off here.');

@@ -9,7 +9,7 @@ import { owinAccountRoutes } from './account.ts';
 import { answerRefusalAsOwin, owinReply } from './token-reply.ts';
 import { speaksOwin, standardiseRequest } from './token-request.ts';
 
-/** Old pages often set `withCredentials`. No cookie counts at these paths, and `cors` still decides on the origin. */
+/** Old pages often set `withCredentials`. These paths read no cookie, and `cors` still checks the origin. */
 const allowCredentials = (ctx: TenantContext): void => ctx.set('Access-Control-Allow-Credentials', 'true');
 
 /** `next` is the standard token endpoint, so its grants, throttles, second factor and audit log all apply. */

@@ -30,7 +30,7 @@ function extraFields(known: Claims, sources: OwinSettings['extra_fields']): [str
 export async function owinReply({ db }: Store, ctx: TenantContext, owin: OwinSettings): Promise<Claims> {
   const standard = ctx.body as Claims;
   const claims = decodeJwt<AccessClaims>(String(standard.access_token));
-  // Only an exchange needs the look-up. It has spent nothing, so a failure here loses nothing.
+  // Only a token exchange leaves `tokenUser` unset for a user. It spends nothing, so a failed look-up loses nothing.
   const { tenant, tokenUser } = ctx.state;
   const user = tokenUser ?? (isForUser(claims) ? await findUser(db, tenant.id, claims.sub) : undefined);
   const known = { ...(user && identityClaims(user, ['profile', 'email'])), ...claims };
@@ -49,7 +49,7 @@ export async function owinReply({ db }: Store, ctx: TenantContext, owin: OwinSet
   };
 }
 
-/** Every refusal becomes 400. An outage stays what it is, so that no app takes it for a wrong password. */
+/** Every refusal becomes 400. A 5xx keeps its status, so that no app takes an outage for a wrong password. */
 export function answerRefusalAsOwin(ctx: TenantContext): void {
   if (ctx.status >= 500) return;
   ctx.status = 400;

@@ -4,7 +4,7 @@ import type { TenantContext } from '../../http/context/request.ts';
 
 const MOST_PARAMETERS = 100;
 
-/** As OWIN reads them: UTF-8, and not URL-decoded. */
+/** The Basic credentials as OWIN reads them: UTF-8, and not URL-decoded. */
 function basicCredentials(ctx: TenantContext): { id: string; secret: string } | undefined {
   const encoded = /^basic +(.*)$/i.exec(ctx.get('Authorization'))?.[1];
   const text = Buffer.from(encoded ?? '', 'base64').toString();
@@ -15,7 +15,7 @@ function basicCredentials(ctx: TenantContext): { id: string; secret: string } | 
 const valuesOf = (form: URLSearchParams, name: string): string[] =>
   [...form].flatMap(([key, value]) => (value && key.toLowerCase() === name ? [value] : []));
 
-/** Whether the request names no client but those of the dialect. OWIN has no client assertions. */
+/** Whether every client that the request names is in `owin.clients`. OWIN has no client assertions. */
 export function speaksOwin(ctx: TenantContext, form: URLSearchParams, { clients }: OwinSettings): boolean {
   const basic = basicCredentials(ctx);
   const named = [...(basic ? [basic.id] : []), ...valuesOf(form, 'client_id')];

@@ -1,4 +1,4 @@
-import { BAD_KINDS, type Finding, type ImportReport, KINDS, type Kind } from '@grantwell/auth-server';
+import { BAD_KINDS, type Finding, type FindingKind, type ImportReport, KINDS } from '@grantwell/auth-server';
 
 /** How many findings to list of each kind that still lets its row be imported. `--json` lists more. */
 const SHOWN = 20;
@@ -15,7 +15,7 @@ function findingLine({ file, line, username, cause }: Finding, usersFile: string
   return `  ${place}${cause ? `: ${cause}` : ''}`;
 }
 
-function section({ findings }: ImportReport, kind: Kind, usersFile: string): string[] {
+function section({ findings }: ImportReport, kind: FindingKind, usersFile: string): string[] {
   if (!findings[kind]) return [];
   const { count, rows } = findings[kind];
   const shown = BAD_KINDS.includes(kind) ? rows : rows.slice(0, SHOWN);
@@ -45,7 +45,7 @@ export function reportLines(report: ImportReport, file: string): string[] {
     ),
     ...listed('New roles', report.new_roles),
     ...report.warnings.map((warning) => `Warning: ${warning}`),
-    ...(Object.keys(KINDS) as Kind[]).flatMap((kind) => section(report, kind, file)),
+    ...(Object.keys(KINDS) as FindingKind[]).flatMap((kind) => section(report, kind, file)),
     '',
     outcome(report),
   ];

@@ -13,7 +13,7 @@ const pagesShown = { stock: 1, orders: 1 };
 let queue = Promise.resolve();
 let fading;
 
-/** The notice lies over the page, so good news goes by itself. A refusal stays until it is clicked. */
+/** The notice covers part of the page, so a success fades by itself. A refusal stays until it is clicked. */
 function tell(text = '', className = '') {
   clearTimeout(fading);
   if (text && !className) fading = setTimeout(tell, 8000);

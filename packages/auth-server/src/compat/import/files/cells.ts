@@ -17,7 +17,7 @@ export interface Cells {
   cells: string[];
 }
 
-/** A value that runs across the start of a column shows that the line does not keep to them, and makes it one cell. */
+/** Cuts a line at fixed columns. If a value runs across the start of a column, the whole line becomes one cell. */
 function cut(text: string, starts: number[]): string[] {
   const aligned = starts.every((start) => start === 0 || (text[start - 1] ?? ' ') === ' ');
   return aligned ? starts.map((start, index) => text.slice(start, starts[index + 1])) : [text];
@@ -51,7 +51,7 @@ export function splitLines(lines: Line[], dialect: Dialect): { records: Cells[];
       },
     });
   } catch (error) {
-    // What it could not finish is returned as open. Its message would quote the file.
+    // The lines that the parser could not finish are returned as `open`. Its error is dropped: it quotes the file.
     if (!(error instanceof CsvError)) throw error;
   }
   return { records, open: lines.slice(used) };

@@ -19,7 +19,7 @@ function createGatherer() {
   return (token: Token, line: number): JsonRecord | undefined => {
     const { name } = token;
     if (name === 'keyValue') key = token.value;
-    // A user may have a list named `items` too.
+    // A top-level object with a user's fields is a record, even if it has a list under a key such as `items`.
     if (name === 'keyValue' && depth === 1) isUser ||= /^(_id|user_?name|email)$/i.test(key);
     if (name === 'startArray' && !listDepth && (depth === 0 || (depth === 1 && !isUser && isListKey(key)))) {
       [wrapper, record] = [depth === 1, undefined];

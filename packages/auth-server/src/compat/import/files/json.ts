@@ -12,7 +12,7 @@ export function tryJson(text: unknown): unknown {
   }
 }
 
-/** Whether each line is a record by itself, so that a broken one costs only itself. The first may be the broken one. */
+/** Whether the file is JSON Lines, where a broken line loses only its own record. The first line may be broken. */
 export function isJsonLines(head: string): boolean {
   const [first = '', second = ''] = head.trimStart().split(/\n\s*/, 2);
   if (!first.startsWith('{') || /[[{,:]$/.test(first.trimEnd())) return false;

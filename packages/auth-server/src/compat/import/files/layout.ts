@@ -25,7 +25,7 @@ function dialectsUnder(ruler: string): Dialect[] {
   return [{ separator: separator ?? ' ', starts, quotes: false, padded: true }];
 }
 
-/** The first line that names two known columns. One is enough above dashes, or among plain words on the first line. */
+/** The header is the first line to name two known columns, or one if dashes follow or it opens the file in words. */
 function findHeader(sample: Line[], dialects: Dialect[], vocabulary: Vocabulary): Layout | undefined {
   for (const [index, line] of sample.entries()) {
     const next = sample[index + 1]?.text ?? '';

@@ -5,7 +5,7 @@ import { peek, type Row, type Source, unreadable, type Vocabulary } from './sour
 import { readTable } from './table.ts';
 import { readText } from './text.ts';
 
-/** Where SSMS and MySQL Workbench stop unless told otherwise. */
+/** The number of rows at which SSMS and MySQL Workbench cut an export short by default. */
 const USUAL_CUT = 1000;
 
 /** A header such as `[Id],[Name]` and a GUID in braces begin like JSON, but do not go on like it. */

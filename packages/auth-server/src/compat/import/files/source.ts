@@ -18,7 +18,7 @@ export interface Source {
 /** What the caller knows about the table that a file should hold. */
 export interface Vocabulary {
   fieldOf(column: string): string | undefined;
-  /** The field of each of these columns. It may refuse them. */
+  /** Gives the field of each column. Throws if two columns stand for one field. */
   assign(columns: string[]): (string | undefined)[];
   /** The columns of a table with no header, if its first rows show which it is. */
   recognise(sample: string[][]): { layout: string; columns: string[] } | undefined;
@@ -28,7 +28,7 @@ export interface Vocabulary {
 export interface Row {
   line: number;
   values: Record<string, unknown>;
-  /** Its values are text that may have spaces around it. */
+  /** Set for a row of a delimited file, whose values are text that may have spaces around it. */
   delimited?: boolean;
   fault?: string;
 }
@@ -45,7 +45,7 @@ export function byField(fields: (string | undefined)[], cells: unknown[]): Row['
   return values;
 }
 
-/** Reads on until there is `enough`, and returns what it read together with the whole sequence. */
+/** Reads items until `enough` is true. Returns those items, and a generator of the whole sequence from its start. */
 export async function peek<Item>(
   items: AsyncGenerator<Item>,
   enough: (seen: Item[]) => boolean,

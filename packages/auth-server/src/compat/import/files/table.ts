@@ -30,7 +30,7 @@ export async function* readTable(
       : `the row has ${count} ${count === 1 ? 'value' : 'values'}, not ${columns.length}`;
 
   let [count, open]: [number, Line[]] = [0, []];
-  /** Lines of lone text. They are a trailer if no row follows, and otherwise bad rows. */
+  /** Lines with text in their first cell only. They are a trailer if no row follows, and otherwise bad rows. */
   let loose: Row[] = [];
   for await (const batch of batches) {
     const split = splitLines([...open, ...batch.filter(({ number }) => number > after)], dialect);

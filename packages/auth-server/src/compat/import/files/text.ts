@@ -23,7 +23,7 @@ async function* bytesOf(file: FileHandle): AsyncGenerator<Buffer> {
   }
 }
 
-/** Mostly ASCII in UTF-16 has a zero in every other byte. bcp's empty strings give other files a few. */
+/** Detects UTF-16 with no byte-order mark by its zero in every other byte. bcp puts a few zeros in other files too. */
 function unmarkedUtf16(head: Buffer): string | undefined {
   const zeros = (parity: number) => head.filter((byte, index) => byte === 0 && index % 2 === parity).length;
   const [even, odd] = [zeros(0), zeros(1)];
@@ -31,7 +31,7 @@ function unmarkedUtf16(head: Buffer): string | undefined {
   return odd > even ? 'utf-16le' : 'utf-16be';
 }
 
-/** Nothing once the bytes break the encoding. With no bytes, it checks that the last character was whole. */
+/** Undefined if the bytes are not valid in the encoding. With no bytes, it checks that the last character was whole. */
 function decode(decoder: TextDecoder, bytes?: Buffer): string | undefined {
   try {
     // Only when streaming does Node 20 tell Windows-1252 from Latin-1.

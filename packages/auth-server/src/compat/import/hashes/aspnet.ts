@@ -36,7 +36,7 @@ export function parseMembership(password: string, format: string, salt: string):
   return withinLimits('aspnet-membership', { scheme: 'membership', salt, key: password.trim() });
 }
 
-/** The same in one value, as Microsoft's migration script joins them. A clear password may have pipes of its own. */
+/** Membership's columns joined by pipes, as by Microsoft's migration script. A clear password may hold pipes. */
 export function parseJoinedMembership(text: string): ParsedHash | undefined {
   const parts = text.split('|');
   const [format = '', salt = ''] = parts.splice(-2);

@@ -16,7 +16,7 @@ const argon2: Reader = (text) => {
   const [, variant, version, cost = '', salt = '', key = ''] =
     /^\$argon2(id|i|d)(?:\$v=(16|19))?\$([mtp]=\d+,[mtp]=\d+,[mtp]=\d+)\$([^$]+)\$([^$]+)$/.exec(text) ?? [];
   if (!variant) return undefined;
-  // Libraries differ on the order of the three.
+  // Libraries differ on the order of m, t and p.
   const named = new URLSearchParams(cost.replaceAll(',', '&'));
   const [memory, passes, lanes] = [Number(named.get('m')), Number(named.get('t')), Number(named.get('p'))];
   const kind = { variant: variant as Argon2Cost['variant'], version: version === '19' ? 19 : 16 } as const;
