@@ -7,7 +7,7 @@ import type { TenantContext, TenantRouter } from '../http/context/request.ts';
 import { field, submit } from '../http/pages/fields.ts';
 import { addFormPage } from '../http/pages/form-page.ts';
 import { ownForm } from '../http/pages/forms.ts';
-import { href } from '../http/pages/layout.ts';
+import { link } from '../http/pages/parts.ts';
 import type { Store } from '../platform/storage/store.ts';
 import { rememberBrowser } from './attempts/guesses.ts';
 import { addPasscodeSignIn, passcodeOption } from './passcode/pages.ts';
@@ -28,11 +28,11 @@ const METHODS = [
 ];
 
 function passwordForm(store: Store, ctx: TenantContext, target: string, name: string) {
-  const forgot = href(ctx, leadingTo('/forgot-password', target));
+  const forgot = link(ctx, leadingTo('/forgot-password', target), 'Forgot it?');
   return ownForm(store.vault, ctx, signInPath(target), [
     field('username', 'User name or email', { value: name, autocomplete: 'username', autofocus: !name }),
     field('password', 'Password', { type: 'password', autocomplete: 'current-password', autofocus: name !== '' }),
-    allowsPasswordReset(store, ctx.state.tenant) && html`<p class="hint"><a href="${forgot}">Forgot it?</a></p>`,
+    allowsPasswordReset(store, ctx.state.tenant) && html`<p class="hint">${forgot}</p>`,
     submit('Sign in'),
   ]);
 }
@@ -50,7 +50,7 @@ export function addSignInRoutes(router: TenantRouter, store: Store, catalog: Cat
       const again = session && target.startsWith('/account/') ? session.user.username : undefined;
       const name = sent?.get('username') ?? queryOf(target).get('login_hint') ?? again ?? '';
       const others = METHODS.flatMap(({ option }) => option(store, ctx, target)).filter(Boolean);
-      const signUp = href(ctx, leadingTo('/signup', target));
+      const signUp = link(ctx, leadingTo('/signup', target), 'Sign up');
       return {
         title: again ? 'Confirm that it is you' : 'Sign in',
         lead: client && html`to continue to <strong>${clientName(client)}</strong>`,
@@ -58,7 +58,7 @@ export function addSignInRoutes(router: TenantRouter, store: Store, catalog: Cat
         body: [
           takesPasswords(tenant) && passwordForm(store, ctx, target, name),
           others.length > 0 && html`<div class="options">${others}</div>`,
-          !again && allowsSignUp(store, tenant) && html`<p class="fine">New here? <a href="${signUp}">Sign up</a></p>`,
+          !again && allowsSignUp(store, tenant) && html`<p class="fine">New here? ${signUp}</p>`,
         ],
       };
     },

@@ -29,6 +29,10 @@ export const hidden = (name: string, value: string): Html =>
 export const submit = (label: string, style: 'primary' | 'danger' = 'primary'): Html =>
   html`<div class="actions"><button type="submit" class="${style}">${label}</button></div>`;
 
+/** An unstyled submit button. In a list, `about` tells a screen reader which row the button acts on. */
+export const plainSubmit = (label: string, about?: string): Html =>
+  html`<button type="submit"${about !== undefined && html` aria-label="${label} ${about}"`}>${label}</button>`;
+
 /** A heading and what belongs under it, on a wide page. */
 export const section = (title: string, content: Content): Html => html`<section><h2>${title}</h2>${content}</section>`;
 

@@ -6,6 +6,7 @@ import { randomSecret, sameBytes, type Vault } from '../../platform/storage/vaul
 import { DAY } from '../../platform/time/clock.ts';
 import { readCookie, writeCookie } from '../context/cookies.ts';
 import type { TenantContext } from '../context/request.ts';
+import { hidden } from './fields.ts';
 import { href } from './layout.ts';
 import { readUpload } from './upload.ts';
 
@@ -25,8 +26,7 @@ const tokenFor = (vault: Vault, ctx: TenantContext): string =>
   vault.hash(`form of ${ctx.state.tenant.id}`, browserId(ctx)).toString('base64url');
 
 /** Every form that changes something holds this. */
-export const csrfField = (vault: Vault, ctx: TenantContext): Html =>
-  html`<input type="hidden" name="csrf" value="${tokenFor(vault, ctx)}">`;
+export const csrfField = (vault: Vault, ctx: TenantContext): Html => hidden('csrf', tokenFor(vault, ctx));
 
 /** A neighbouring host or port can plant a cookie, but cannot forge this header. Older browsers do not send it. */
 export const isFromOwnSite = (ctx: TenantContext): boolean =>

@@ -5,11 +5,18 @@ import { href, sendPage } from './layout.ts';
 
 export const tokenOf = (ctx: TenantContext): string => new URLSearchParams(ctx.querystring).get('token') ?? '';
 
-export const button = (ctx: TenantContext, path: string, label: string, style = ''): Html =>
+export const link = (ctx: TenantContext, path: string, label: Content): Html =>
+  html`<a href="${href(ctx, path)}">${label}</a>`;
+
+export const button = (ctx: TenantContext, path: string, label: Content, style = ''): Html =>
   html`<a class="button ${style}" href="${href(ctx, path)}">${label}</a>`;
 
+/** A button in a list. `about` tells a screen reader which row the button acts on. */
+export const rowButton = (ctx: TenantContext, path: string, label: string, about: string): Html =>
+  html`<a class="button" href="${href(ctx, path)}" aria-label="${label} ${about}">${label}</a>`;
+
 export const fineLink = (ctx: TenantContext, path: string, label: string): Html =>
-  html`<p class="fine"><a href="${href(ctx, path)}">${label}</a></p>`;
+  html`<p class="fine">${link(ctx, path, label)}</p>`;
 
 export const backToAccount = (ctx: TenantContext): Html => fineLink(ctx, '/account', 'Back to your account');
 

@@ -13,8 +13,7 @@ import { actorOf, seeOther, type TenantContext, type TenantRouter } from '../../
 import { field, submit } from '../../http/pages/fields.ts';
 import { addFormPage } from '../../http/pages/form-page.ts';
 import { browserId, ownForm } from '../../http/pages/forms.ts';
-import { href } from '../../http/pages/layout.ts';
-import { button } from '../../http/pages/parts.ts';
+import { button, link } from '../../http/pages/parts.ts';
 import type { Store } from '../../platform/storage/store.ts';
 import { rememberBrowser } from '../attempts/guesses.ts';
 import { finishSignIn } from '../sessions/finish.ts';
@@ -25,8 +24,6 @@ const ASK_PATH = '/signin/passcode';
 const ENTER_PATH = '/signin/passcode/enter';
 
 const channelOf = (ctx: TenantContext): PasscodeChannel => ({ caller: `browser ${browserId(ctx)}` });
-
-const link = (ctx: TenantContext, path: string, text: string) => html`<a href="${href(ctx, path)}">${text}</a>`;
 
 function load(ctx: TenantContext): string {
   if (!takesPasscodes(ctx.state.tenant)) throw new Refusal(404, 'Signing in with a passcode is off here.');

@@ -4,9 +4,10 @@ import { type Content, type Html, html } from '@grantwell/shared/http/html';
 import type { Catalog } from '../../domain/catalog.ts';
 import { takesPasskeys } from '../../domain/credentials/passkeys.ts';
 import type { TenantContext, TenantRouter } from '../../http/context/request.ts';
+import { plainSubmit } from '../../http/pages/fields.ts';
 import { addFormPage } from '../../http/pages/form-page.ts';
 import { readOwnForm } from '../../http/pages/forms.ts';
-import { href } from '../../http/pages/layout.ts';
+import { fineLink } from '../../http/pages/parts.ts';
 import type { Store } from '../../platform/storage/store.ts';
 import { rememberBrowser } from '../attempts/guesses.ts';
 import { finishSignIn } from '../sessions/finish.ts';
@@ -23,7 +24,7 @@ const passkeyButton = ({ vault }: Store, ctx: TenantContext, target: string): Ht
     vault,
     ctx,
     { action: leadingTo(PATH, target), options: OPTIONS },
-    html`<button type="submit">Sign in with a passkey</button>`,
+    plainSubmit('Sign in with a passkey'),
   );
 
 export function passkeyOption(store: Store, ctx: TenantContext, target: string): Content {
@@ -49,7 +50,7 @@ export function addPasskeySignIn(router: TenantRouter, store: Store, catalog: Ca
       title: 'Sign in',
       leadsAway: true,
       body: html`${NEEDS_SCRIPT}<div class="options">${passkeyButton(store, ctx, target)}</div>
-        <p class="fine"><a href="${href(ctx, signInPath(target))}">Sign in another way</a></p>`,
+        ${fineLink(ctx, signInPath(target), 'Sign in another way')}`,
     }),
     async submit(ctx, target, form) {
       const authentication = await checkPasskey(store, ctx, await pageAttempt(catalog, ctx), form);

@@ -9,7 +9,8 @@ import { actorOf, seeOther, type TenantContext, type TenantRouter } from '../../
 import { field, submit } from '../../http/pages/fields.ts';
 import { addFormPage } from '../../http/pages/form-page.ts';
 import { ownForm } from '../../http/pages/forms.ts';
-import { href, type Page, sendPage } from '../../http/pages/layout.ts';
+import { type Page, sendPage } from '../../http/pages/layout.ts';
+import { button, fineLink } from '../../http/pages/parts.ts';
 import type { Store } from '../../platform/storage/store.ts';
 import { finishSignIn } from '../sessions/finish.ts';
 import { findPendingSignIn, type PendingSignIn, SECOND_STEP_PATH } from '../sessions/pending.ts';
@@ -51,14 +52,14 @@ const codePage = (store: Store, ctx: TenantContext, { pending, target }: Step): 
       autofocus: true,
     }),
     submit('Continue'),
-  ])}<p class="fine"><a href="${href(ctx, signInPath(target))}">Start again</a></p>`,
+  ])}${fineLink(ctx, signInPath(target), 'Start again')}`,
 });
 
 const passkeyPage = (ctx: TenantContext, { pending, target }: Step): Page => ({
   title: 'Use your passkey',
   body: html`<p><strong>${pending.user.username}</strong> needs a second factor, and has a passkey. Go back and sign in
       with it. If it is lost, an administrator can reset it.</p>
-    <div class="actions"><a class="button primary" href="${href(ctx, signInPath(target))}">Back to sign-in</a></div>`,
+    <div class="actions">${button(ctx, signInPath(target), 'Back to sign-in', 'primary')}</div>`,
 });
 
 /** The factor is saved in the transaction that signs the browser in. */

@@ -4,7 +4,8 @@ import type { Setup } from '../../domain/credentials/second-factor-setup.ts';
 import type { TenantContext } from '../../http/context/request.ts';
 import { field, submit } from '../../http/pages/fields.ts';
 import { ownForm } from '../../http/pages/forms.ts';
-import { href, type Page } from '../../http/pages/layout.ts';
+import type { Page } from '../../http/pages/layout.ts';
+import { button } from '../../http/pages/parts.ts';
 import type { Vault } from '../../platform/storage/vault.ts';
 
 /** Black on white in either theme, with the margin of four modules that scanners expect. */
@@ -40,5 +41,5 @@ export const recoveryCodesPage = (ctx: TenantContext, codes: string[], next: str
   title: 'Save your recovery codes',
   lead: 'Each works once in place of a code from the app. Keep them away from your phone: they are not shown again.',
   body: html`<ul>${codes.map((code) => html`<li><code>${code}</code></li>`)}</ul>
-    <div class="actions"><a class="button primary" href="${href(ctx, next)}">I have saved them</a></div>`,
+    <div class="actions">${button(ctx, next, 'I have saved them', 'primary')}</div>`,
 });

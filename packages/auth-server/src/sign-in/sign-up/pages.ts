@@ -7,9 +7,9 @@ import { requesterOf, seeOther, type TenantRouter } from '../../http/context/req
 import { field, submit } from '../../http/pages/fields.ts';
 import { addFormPage } from '../../http/pages/form-page.ts';
 import { browserId, ownForm } from '../../http/pages/forms.ts';
-import { href } from '../../http/pages/layout.ts';
 import {
   button,
+  link,
   newPasswordField,
   sendCheckYourMail,
   sendDeadLink,
@@ -39,7 +39,7 @@ export function addSignUpPages(router: TenantRouter, store: Store, catalog: Cata
       return {
         title: 'Sign up',
         lead: client && html`to continue to <strong>${clientName(client)}</strong>`,
-        body: html`${form}<p class="fine">Have an account? <a href="${href(ctx, signInPath(target))}">Sign in</a></p>`,
+        body: html`${form}<p class="fine">Have an account? ${link(ctx, signInPath(target), 'Sign in')}</p>`,
       };
     },
     async submit(ctx, target, form) {
@@ -61,15 +61,14 @@ export function addSignUpPages(router: TenantRouter, store: Store, catalog: Cata
     show(ctx, pending) {
       const { email, target = '/account' } = pending.value;
       const asks = needsPassword(pending, browserId(ctx));
-      const again = href(ctx, leadingTo('/signup', target));
+      const again = link(ctx, leadingTo('/signup', target), 'sign up again');
       const form = ownForm(store.vault, ctx, `/signup/confirm?token=${tokenOf(ctx)}`, [
         asks && [
           usernameForManagers(email),
           field('password', 'Password', {
             type: 'password',
             autocomplete: 'current-password',
-            hint: html`The one that you chose when you signed up. If you do not know it,
-              <a href="${again}">sign up again</a>.`,
+            hint: html`The one that you chose when you signed up. If you do not know it, ${again}.`,
             autofocus: true,
           }),
         ],

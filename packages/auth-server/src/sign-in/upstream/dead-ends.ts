@@ -3,7 +3,8 @@ import { html } from '@grantwell/shared/http/html';
 import { refusalFor } from '@grantwell/shared/http/requests';
 import { nameOf, type Upstream } from '../../domain/tenants/upstream-settings.ts';
 import type { TenantContext } from '../../http/context/request.ts';
-import { href, sendPage } from '../../http/pages/layout.ts';
+import { sendPage } from '../../http/pages/layout.ts';
+import { button } from '../../http/pages/parts.ts';
 import { leadingTo, signInPath } from '../sessions/return-to.ts';
 import type { UpstreamPurpose } from './requests.ts';
 
@@ -39,17 +40,11 @@ export async function withWayBack(
   } catch (error) {
     if (!(error instanceof Refusal)) throw error;
     const { status, message, code, headers } = refusalFor(ctx, error);
-    const button = (path: string, text: string, style = '') =>
-      html`<a class="button ${style}" href="${href(ctx, path)}">${text}</a>`;
     const toLink =
-      code === 'email_taken' && button(leadingTo(linkPath(upstream), target), 'Sign in and link', 'primary');
+      code === 'email_taken' && button(ctx, leadingTo(linkPath(upstream), target), 'Sign in and link', 'primary');
     // After Back or a second click the browser is signed in, and the target knows what is left to do.
-    const onward = linkTo || code === 'ended';
-    const back = button(
-      onward ? target : signInPath(target),
-      onward ? 'Continue' : 'Back to sign-in',
-      toLink ? '' : 'primary',
-    );
+    const [path, label] = linkTo || code === 'ended' ? [target, 'Continue'] : [signInPath(target), 'Back to sign-in'];
+    const back = button(ctx, path, label, toLink ? '' : 'primary');
     ctx.set(headers);
     sendPage(ctx, {
       status,

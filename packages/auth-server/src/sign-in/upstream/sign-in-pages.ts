@@ -1,5 +1,5 @@
 import { Unavailable } from '@grantwell/shared/errors';
-import { type Content, html } from '@grantwell/shared/http/html';
+import type { Content } from '@grantwell/shared/http/html';
 import { noteRequest } from '@grantwell/shared/http/requests';
 import type { Catalog } from '../../domain/catalog.ts';
 import { accountFor, linkUpstream } from '../../domain/credentials/edit-upstream-links.ts';
@@ -8,6 +8,7 @@ import { transact } from '../../domain/tenants/unit-of-work.ts';
 import { nameOf, type Upstream } from '../../domain/tenants/upstream-settings.ts';
 import type { User } from '../../domain/users/find.ts';
 import { actorOf, ownerOf, seeOther, type TenantContext, type TenantRouter } from '../../http/context/request.ts';
+import { plainSubmit } from '../../http/pages/fields.ts';
 import { ownForm, readOwnForm } from '../../http/pages/forms.ts';
 import type { Store } from '../../platform/storage/store.ts';
 import { attemptOf, guess } from '../attempts/guesses.ts';
@@ -23,14 +24,10 @@ import { redirectToUpstream, spendUpstreamRequest, type UpstreamRequest } from '
 type Heard = Identity | { cause: DeadEnd };
 
 export const upstreamButtons = (store: Store, ctx: TenantContext, target: string): Content =>
-  offeredUpstreams(ctx.state.tenant).map((upstream) =>
-    ownForm(
-      store.vault,
-      ctx,
-      leadingTo(`/upstream/${upstream.id}`, target),
-      html`<button type="submit">Continue with ${nameOf(upstream)}</button>`,
-    ),
-  );
+  offeredUpstreams(ctx.state.tenant).map((upstream) => {
+    const path = leadingTo(`/upstream/${upstream.id}`, target);
+    return ownForm(store.vault, ctx, path, plainSubmit(`Continue with ${nameOf(upstream)}`));
+  });
 
 /** Saying no at the provider is not a wrong guess, so it ends here. */
 async function hear(store: Store, ctx: TenantContext, upstream: Upstream, request: UpstreamRequest): Promise<Heard> {

@@ -1,7 +1,6 @@
-import { html } from '@grantwell/shared/http/html';
 import { isAdministrator } from '../../domain/administration/privilege.ts';
 import { row, section } from '../../http/pages/fields.ts';
-import { href } from '../../http/pages/layout.ts';
+import { button } from '../../http/pages/parts.ts';
 import type { Feature } from '../parts/feature.ts';
 import { addAuditPages, auditRoutes } from './activity/audit-log.ts';
 import { addOverview, overviewRoutes } from './activity/overview.ts';
@@ -56,8 +55,7 @@ export const administration: Feature = {
   },
   apiRoutes: (store) => SECTIONS.flatMap(({ routes }) => routes.flatMap((list) => list(store))),
   accountSection(_store, ctx, { user }) {
-    const open = html`<a class="button" href="${href(ctx, '/admin')}">Open</a>`;
-    const entry = row('Console', 'Users, apps, keys and the audit log', open);
+    const entry = row('Console', 'Users, apps, keys and the audit log', button(ctx, '/admin', 'Open'));
     return isAdministrator(user.roles) && section('Administration', entry);
   },
 };

@@ -5,8 +5,8 @@ import type { TenantContext, TenantRouter } from '../../http/context/request.ts'
 import { row, section, submit } from '../../http/pages/fields.ts';
 import { addFormPage } from '../../http/pages/form-page.ts';
 import { ownForm } from '../../http/pages/forms.ts';
-import { href, notice, sendPage } from '../../http/pages/layout.ts';
-import { backToAccount, fineLink } from '../../http/pages/parts.ts';
+import { notice, sendPage } from '../../http/pages/layout.ts';
+import { backToAccount, fineLink, rowButton } from '../../http/pages/parts.ts';
 import type { Store } from '../../platform/storage/store.ts';
 import { lastUse, onceField, STATE_NAMES, spendForm } from '../parts/clients.ts';
 import { appPage } from './app-pages.ts';
@@ -14,14 +14,11 @@ import { KINDS, type Kind, kindOf, registerApp } from './apps.ts';
 import { appFields, readAppForm } from './form.ts';
 import { appPath, requireDeveloper } from './visit.ts';
 
-const action = (ctx: TenantContext, path: string, verb: string, what: string): Html =>
-  html`<a class="button" href="${href(ctx, path)}" aria-label="${verb} ${what}">${verb}</a>`;
-
 const appRow = (ctx: TenantContext, client: Client): Html =>
   row(
     clientName(client),
     html`${KINDS[kindOf(client)].name} · ${STATE_NAMES[client.state]} · Last used: ${lastUse(client)}`,
-    action(ctx, appPath(client), 'Open', clientName(client)),
+    rowButton(ctx, appPath(client), 'Open', clientName(client)),
   );
 
 export function addHomePages(router: TenantRouter, store: Store): void {
@@ -40,7 +37,7 @@ export function addHomePages(router: TenantRouter, store: Store): void {
         section('Register an app', [
           settings.developer_portal === 'approval' && html`<p class="hint">An administrator approves each app.</p>`,
           Object.entries(KINDS).map(([kind, { name, about }]) =>
-            row(name, about, action(ctx, `/developer/new/${kind}`, 'Register', `a ${name.toLowerCase()}`)),
+            row(name, about, rowButton(ctx, `/developer/new/${kind}`, 'Register', `a ${name.toLowerCase()}`)),
           ),
         ]),
         backToAccount(ctx),

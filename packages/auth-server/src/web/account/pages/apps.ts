@@ -2,7 +2,7 @@ import { type Html, html } from '@grantwell/shared/http/html';
 import { listApprovedApps } from '../../../domain/grants/apps.ts';
 import { withdrawConsent } from '../../../domain/grants/consents.ts';
 import type { TenantContext, TenantRouter } from '../../../http/context/request.ts';
-import { hidden, row, section } from '../../../http/pages/fields.ts';
+import { hidden, plainSubmit, row, section } from '../../../http/pages/fields.ts';
 import { ownForm } from '../../../http/pages/forms.ts';
 import type { Store } from '../../../platform/storage/store.ts';
 import type { BrowserSession } from '../../../sign-in/sessions/sessions.ts';
@@ -10,12 +10,7 @@ import { addAccountAction } from './action.ts';
 
 export async function appsSection({ db, vault }: Store, ctx: TenantContext, { user }: BrowserSession): Promise<Html> {
   const apps = await listApprovedApps(db, ctx.state.tenant, user.id, 200);
-  const removeAll = ownForm(
-    vault,
-    ctx,
-    '/account/apps/remove-all',
-    html`<button type="submit">Remove all apps</button>`,
-  );
+  const removeAll = ownForm(vault, ctx, '/account/apps/remove-all', plainSubmit('Remove all apps'));
   return section('Approved apps', [
     html`<p class="hint">${
       apps.length > 0
@@ -26,10 +21,7 @@ export async function appsSection({ db, vault }: Store, ctx: TenantContext, { us
       row(
         name,
         abilities.join(' · '),
-        ownForm(vault, ctx, '/account/apps/remove', [
-          hidden('client_id', clientId),
-          html`<button type="submit" aria-label="Remove ${name}">Remove</button>`,
-        ]),
+        ownForm(vault, ctx, '/account/apps/remove', [hidden('client_id', clientId), plainSubmit('Remove', name)]),
       ),
     ),
     apps.length > 1 && html`<div class="row-actions for-all">${removeAll}</div>`,

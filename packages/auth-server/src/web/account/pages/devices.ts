@@ -2,7 +2,7 @@ import { type Html, html } from '@grantwell/shared/http/html';
 import { endDevice, endOtherDevices, listDevices, type SignedInDevice } from '../../../domain/grants/devices.ts';
 import { revokeUser } from '../../../domain/users/edit.ts';
 import type { TenantContext, TenantRouter } from '../../../http/context/request.ts';
-import { hidden, row, section, timeOf } from '../../../http/pages/fields.ts';
+import { hidden, plainSubmit, row, section, timeOf } from '../../../http/pages/fields.ts';
 import { ownForm } from '../../../http/pages/forms.ts';
 import type { Store } from '../../../platform/storage/store.ts';
 import type { BrowserSession } from '../../../sign-in/sessions/sessions.ts';
@@ -18,7 +18,7 @@ function deviceRow({ vault }: Store, ctx: TenantContext, device: SignedInDevice,
       Last used ${timeOf(device.usedAt)}.`,
     ownForm(vault, ctx, '/account/devices/end', [
       hidden('device', device.id),
-      html`<button type="submit" aria-label="Sign out ${device.description}">Sign out</button>`,
+      plainSubmit('Sign out', device.description),
     ]),
   );
 }
@@ -26,8 +26,7 @@ function deviceRow({ vault }: Store, ctx: TenantContext, device: SignedInDevice,
 export async function devicesSection(store: Store, ctx: TenantContext, session: BrowserSession): Promise<Html> {
   const found = await listDevices(store.db, ctx.state.tenant, session.user.id, SHOWN + 1);
   const devices = found.slice(0, SHOWN).sort((a, b) => Number(b.id === session.id) - Number(a.id === session.id));
-  const endMany = (path: string, label: string) =>
-    ownForm(store.vault, ctx, path, html`<button type="submit">${label}</button>`);
+  const endMany = (path: string, label: string) => ownForm(store.vault, ctx, path, plainSubmit(label));
   return section('Signed-in devices', [
     html`<p class="hint">Signing a browser out also signs out the apps that you signed in to with it.</p>`,
     devices.map((device) => deviceRow(store, ctx, device, session.id)),

@@ -1,6 +1,7 @@
 import { html } from '@grantwell/shared/http/html';
 import { seeOther, type TenantRouter } from '../../../http/context/request.ts';
-import { href, notice, sendPage } from '../../../http/pages/layout.ts';
+import { notice, sendPage } from '../../../http/pages/layout.ts';
+import { link } from '../../../http/pages/parts.ts';
 import type { Store } from '../../../platform/storage/store.ts';
 import { requireSession } from '../../../sign-in/sessions/require-session.ts';
 import type { Feature } from '../../parts/feature.ts';
@@ -17,7 +18,7 @@ export function addAccountPage(router: TenantRouter, store: Store, features: Fea
       title: 'Your account',
       wide: true,
       body: html`<p class="quiet">Signed in as <strong>${session.user.username}</strong>.
-          <a href="${href(ctx, '/logout')}">Sign out</a></p>
+          ${link(ctx, '/logout', 'Sign out')}</p>
         ${notice(notices.get(String(ctx.query.done)))}
         ${sections}`,
     });

@@ -9,7 +9,7 @@ import { ownerOf, seeOther, type TenantContext, type TenantRouter } from '../../
 import { field, hidden, row, section, submit, timeOf } from '../../../http/pages/fields.ts';
 import { addFormPage } from '../../../http/pages/form-page.ts';
 import { ownForm, readOwnForm } from '../../../http/pages/forms.ts';
-import { href } from '../../../http/pages/layout.ts';
+import { backToAccount, button, rowButton } from '../../../http/pages/parts.ts';
 import type { Store } from '../../../platform/storage/store.ts';
 import { ceremonyForm, NEEDS_SCRIPT } from '../../../sign-in/passkeys/ceremony-form.ts';
 import { creationOptions, registerPasskey } from '../../../sign-in/passkeys/register.ts';
@@ -25,9 +25,6 @@ const nameIn = (form: URLSearchParams): string => parseInput(named, { name: form
 const nameField = (value: string | null | undefined) =>
   field('name', 'Name', { value, hint: 'To tell it from your others, such as “Work laptop”.' });
 
-const wayBack = (ctx: TenantContext) =>
-  html`<p class="fine"><a href="${href(ctx, '/account')}">Back to your account</a></p>`;
-
 const history = ({ createdAt, usedAt }: Passkey) =>
   html`Added ${timeOf(createdAt)}. ${usedAt ? html`Last used ${timeOf(usedAt)}.` : 'Never used.'}`;
 
@@ -37,9 +34,8 @@ export async function passkeySection(store: Store, ctx: TenantContext, { user }:
   const held = await listPasskeys(store.db, tenant.id, user.id);
   const offered = takesPasskeys(tenant) && !(await isDirectoryUser(store.db, tenant.id, user.id));
   if (!offered && held.length === 0) return undefined;
-  const change = ({ id, name }: Passkey) =>
-    html`<a class="button" href="${href(ctx, `/account/passkeys/${id}`)}" aria-label="Change ${name}">Change</a>`;
-  const add = html`<a class="button" href="${href(ctx, ADD)}">Add a passkey</a>`;
+  const change = ({ id, name }: Passkey) => rowButton(ctx, `/account/passkeys/${id}`, 'Change', name);
+  const add = button(ctx, ADD, 'Add a passkey');
   return section('Passkeys', [
     held.map((passkey) => row(passkey.name, history(passkey), change(passkey))),
     offered
@@ -70,7 +66,7 @@ export function addPasskeyPages(router: TenantRouter, store: Store): void {
           nameField(sent?.get('name')),
           submit('Add passkey'),
         ]),
-        wayBack(ctx),
+        backToAccount(ctx),
       ],
     }),
     async submit(ctx, session, form) {
@@ -93,7 +89,7 @@ export function addPasskeyPages(router: TenantRouter, store: Store): void {
           html`<p class="hint">It will no longer sign you in. Devices that are signed in stay so.</p>`,
           ownForm(store.vault, ctx, ctx.path, [hidden('remove', 'yes'), submit('Remove passkey', 'danger')]),
         ]),
-        wayBack(ctx),
+        backToAccount(ctx),
       ],
     }),
     async submit(ctx, { user, passkey }, form) {

@@ -1,5 +1,5 @@
 import { Refusal } from '@grantwell/shared/errors';
-import { type Html, html } from '@grantwell/shared/http/html';
+import type { Html } from '@grantwell/shared/http/html';
 import { parseInput } from '@grantwell/shared/parse';
 import { whyEmailIsFixed } from '../../../domain/self-service/email.ts';
 import { changePassword, whyPasswordIsFixed } from '../../../domain/self-service/password.ts';
@@ -7,7 +7,7 @@ import { keepsPasswords } from '../../../domain/self-service/switches.ts';
 import { updateUser } from '../../../domain/users/edit.ts';
 import { userChanges } from '../../../domain/users/fields.ts';
 import { ownerOf, seeOther, type TenantContext, type TenantRouter } from '../../../http/context/request.ts';
-import { field, row, section, submit } from '../../../http/pages/fields.ts';
+import { field, plainSubmit, row, section, submit } from '../../../http/pages/fields.ts';
 import { addFormPage } from '../../../http/pages/form-page.ts';
 import { ownForm } from '../../../http/pages/forms.ts';
 import { backToAccount, button, newPasswordField, usernameForManagers } from '../../../http/pages/parts.ts';
@@ -20,7 +20,7 @@ export async function profileSection(store: Store, ctx: TenantContext, { user }:
   const [emailFixed, passwordFixed] = [await whyEmailIsFixed(store, owner), await whyPasswordIsFixed(store, owner)];
   const unverified = user.email !== null && !user.email_verified;
   const emailActions = !emailFixed && [
-    unverified && ownForm(store.vault, ctx, '/account/email/verify', html`<button type="submit">Verify</button>`),
+    unverified && ownForm(store.vault, ctx, '/account/email/verify', plainSubmit('Verify')),
     button(ctx, '/account/email', user.email ? 'Change email' : 'Add email'),
   ];
   const passwordAction = button(ctx, '/account/password', user.passwordHash ? 'Change password' : 'Set a password');

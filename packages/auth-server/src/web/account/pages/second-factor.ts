@@ -8,7 +8,8 @@ import { ownerOf, seeOther, type TenantContext, type TenantRouter } from '../../
 import { row, section, submit, timeOf } from '../../../http/pages/fields.ts';
 import { addFormPage } from '../../../http/pages/form-page.ts';
 import { ownForm } from '../../../http/pages/forms.ts';
-import { href, sendPage } from '../../../http/pages/layout.ts';
+import { sendPage } from '../../../http/pages/layout.ts';
+import { backToAccount, button } from '../../../http/pages/parts.ts';
 import type { Store } from '../../../platform/storage/store.ts';
 import { inPageWords, recoveryCodesPage, setupPage } from '../../../sign-in/second-factor/views.ts';
 import { requireSession } from '../../../sign-in/sessions/require-session.ts';
@@ -25,18 +26,17 @@ export async function secondFactorSection(
 ): Promise<Content> {
   const { tenant } = ctx.state;
   const factor = await findFactor(store.db, tenant.id, user.id);
-  const button = (path: string, text: string) => html`<a class="button" href="${href(ctx, path)}">${text}</a>`;
   const allowed = maySetUp(tenant, user);
   if (!factor) {
-    const offer = row('Authenticator app', 'Have sign-in ask for a code from your phone.', button(SETUP, 'Set up'));
-    return allowed && section('Second factor', offer);
+    const offer = 'Have sign-in ask for a code from your phone.';
+    return allowed && section('Second factor', row('Authenticator app', offer, button(ctx, SETUP, 'Set up')));
   }
   return section('Second factor', [
     row('Authenticator app', html`Set up ${timeOf(factor.createdAt)}`, [
-      allowed && button(SETUP, 'Replace'),
-      !needsSecondFactor(tenant, user) && button(REMOVE, 'Turn off'),
+      allowed && button(ctx, SETUP, 'Replace'),
+      !needsSecondFactor(tenant, user) && button(ctx, REMOVE, 'Turn off'),
     ]),
-    row('Recovery codes', `${factor.recoveryCodesLeft} left`, button(RENEW, 'Get new codes')),
+    row('Recovery codes', `${factor.recoveryCodesLeft} left`, button(ctx, RENEW, 'Get new codes')),
   ]);
 }
 
@@ -76,11 +76,10 @@ export function addSecondFactorPages(router: TenantRouter, store: Store): void {
     if (!session || (await findFactor(store.db, ctx.state.tenant.id, session.user.id))) return session;
     return void seeOther(ctx, '/account');
   }
-  const question = (title: string, lead: string, button: Content) => (ctx: TenantContext) => ({
+  const question = (title: string, lead: string, answer: Content) => (ctx: TenantContext) => ({
     title,
     lead,
-    body: html`${ownForm(store.vault, ctx, ctx.path, button)}
-      <p class="fine"><a href="${href(ctx, '/account')}">Back to your account</a></p>`,
+    body: [ownForm(store.vault, ctx, ctx.path, answer), backToAccount(ctx)],
   });
 
   addFormPage(router, store.vault, RENEW, {

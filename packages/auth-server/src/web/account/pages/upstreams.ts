@@ -7,7 +7,7 @@ import { ownerOf, seeOther, type TenantContext, type TenantRouter } from '../../
 import { row, section, submit, timeOf } from '../../../http/pages/fields.ts';
 import { addFormPage } from '../../../http/pages/form-page.ts';
 import { ownForm } from '../../../http/pages/forms.ts';
-import { href } from '../../../http/pages/layout.ts';
+import { fineLink, rowButton } from '../../../http/pages/parts.ts';
 import type { Store } from '../../../platform/storage/store.ts';
 import { requireSession } from '../../../sign-in/sessions/require-session.ts';
 import { returnTo } from '../../../sign-in/sessions/return-to.ts';
@@ -22,8 +22,7 @@ export async function upstreamSection(store: Store, ctx: TenantContext, { user }
   const links = await listLinks(store.db, tenant, user.id);
   const others = offeredUpstreams(tenant).filter((upstream) => !links.some((link) => link.upstream === upstream));
   const button = (verb: string, upstream: Upstream) =>
-    html`<a class="button" href="${href(ctx, `/account/upstreams/${upstream.id}/${verb.toLowerCase()}`)}"
-      aria-label="${verb} ${nameOf(upstream)}">${verb}</a>`;
+    rowButton(ctx, `/account/upstreams/${upstream.id}/${verb.toLowerCase()}`, verb, nameOf(upstream));
   const rows = [
     ...links.map(({ upstream, label, createdAt }) =>
       row(nameOf(upstream), html`Linked to ${label} since ${timeOf(createdAt)}`, button('Unlink', upstream)),
@@ -40,7 +39,7 @@ export function addUpstreamPages(router: TenantRouter, store: Store): void {
     const session = await requireSession(store, ctx, { fresh: true, back: ctx.url });
     return session && { upstream, user: session.user };
   }
-  const cancel = (ctx: TenantContext) => html`<p class="fine"><a href="${href(ctx, returnTo(ctx))}">Not now</a></p>`;
+  const cancel = (ctx: TenantContext) => fineLink(ctx, returnTo(ctx), 'Not now');
 
   addFormPage(router, store.vault, '/account/upstreams/:id/link', {
     load: (ctx, { id }) => load(ctx, offeredUpstreams(ctx.state.tenant), id),

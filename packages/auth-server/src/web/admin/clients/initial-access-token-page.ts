@@ -7,7 +7,17 @@ import {
   listInitialAccessTokens,
   withdrawInitialAccessToken,
 } from '../../../domain/clients/initial-access-tokens.ts';
-import { copyable, field, hidden, row, section, select, submit, timeOf } from '../../../http/pages/fields.ts';
+import {
+  copyable,
+  field,
+  hidden,
+  plainSubmit,
+  row,
+  section,
+  select,
+  submit,
+  timeOf,
+} from '../../../http/pages/fields.ts';
 import { alert } from '../../../http/pages/layout.ts';
 import type { Store } from '../../../platform/storage/store.ts';
 import { DAY, HOUR } from '../../../platform/time/clock.ts';
@@ -44,10 +54,7 @@ export function addInitialAccessPage(add: AddConsolePage, { db, vault }: Store):
             row(
               html`<code>${id}</code>`,
               html`Uses left: ${uses_left} · Until ${timeOf(new Date(expires_at))}`,
-              actionForm(vault, visit, 'withdraw', [
-                hidden('id', id),
-                html`<button type="submit" aria-label="Withdraw ${id}">Withdraw</button>`,
-              ]),
+              actionForm(vault, visit, 'withdraw', [hidden('id', id), plainSubmit('Withdraw', id)]),
             ),
           ),
           nextPage(visit, next_cursor),

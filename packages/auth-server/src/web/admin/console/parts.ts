@@ -1,6 +1,6 @@
 import { type Content, type Html, html } from '@grantwell/shared/http/html';
 import type { User } from '../../../domain/users/find.ts';
-import { hidden } from '../../../http/pages/fields.ts';
+import { hidden, plainSubmit } from '../../../http/pages/fields.ts';
 import { ownForm } from '../../../http/pages/forms.ts';
 import { href } from '../../../http/pages/layout.ts';
 import type { Vault } from '../../../platform/storage/vault.ts';
@@ -24,7 +24,7 @@ export const actionForm = (vault: Vault, visit: Visit, action: string, content: 
   ownForm(vault, visit.ctx, visit.path(here(visit)), [hidden('action', action), content]);
 
 export const actionButton = (vault: Vault, visit: Visit, action: string, label: string): Html =>
-  actionForm(vault, visit, action, html`<button type="submit">${label}</button>`);
+  actionForm(vault, visit, action, plainSubmit(label));
 
 /** A column that is narrow enough to read. */
 export const narrow = (content: Content): Html => html`<div class="column">${content}</div>`;

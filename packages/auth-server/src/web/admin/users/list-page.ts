@@ -2,7 +2,7 @@ import { html } from '@grantwell/shared/http/html';
 import { listRoles } from '../../../domain/tenants/roles.ts';
 import { countOldHashes } from '../../../domain/users/passwords.ts';
 import { searchUsers, userSearch } from '../../../domain/users/search.ts';
-import { field, select } from '../../../http/pages/fields.ts';
+import { field, plainSubmit, select } from '../../../http/pages/fields.ts';
 import type { Store } from '../../../platform/storage/store.ts';
 import { count } from '../activity/chart.ts';
 import { filtersOf } from '../console/filters.ts';
@@ -37,7 +37,7 @@ export function addUserList(add: AddConsolePage, { db }: Store): void {
         body: [
           filterForm(visit, [
             fields.map((one) => html`<div>${one}</div>`),
-            html`<button type="submit">Search</button>`,
+            plainSubmit('Search'),
             buttonTo(visit, '/users/-/new', 'Add user', 'primary'),
           ]),
           oldHashes > 0 &&

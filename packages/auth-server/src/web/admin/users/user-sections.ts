@@ -5,7 +5,7 @@ import { listApprovedApps } from '../../../domain/grants/apps.ts';
 import { listDevices } from '../../../domain/grants/devices.ts';
 import { listRoles } from '../../../domain/tenants/roles.ts';
 import type { User } from '../../../domain/users/find.ts';
-import { hidden, row, section, timeOf } from '../../../http/pages/fields.ts';
+import { hidden, plainSubmit, row, section, timeOf } from '../../../http/pages/fields.ts';
 import { searchAuditLog } from '../../../platform/audit/search.ts';
 import type { Store } from '../../../platform/storage/store.ts';
 import { entryTable } from '../activity/entries.ts';
@@ -35,7 +35,7 @@ const roles: Section = async ({ db, vault }, visit, user) =>
     actionForm(vault, visit, 'roles', [
       hidden('held', user.roles.join(',')),
       roleChoices(await listRoles(db, visit.tenant.id), user.roles),
-      below(html`<button type="submit">Save roles</button>`),
+      below(plainSubmit('Save roles')),
     ]),
   );
 
@@ -66,10 +66,7 @@ const devices: Section = async ({ db, vault }, visit, user) => {
         row(
           description,
           html`Signed in from ${address}. Last used ${timeOf(usedAt)}.`,
-          actionForm(vault, visit, 'end', [
-            hidden('device', id),
-            html`<button type="submit" aria-label="Sign out ${description}">Sign out</button>`,
-          ]),
+          actionForm(vault, visit, 'end', [hidden('device', id), plainSubmit('Sign out', description)]),
         ),
       ),
     found.length > SHOWN && hint(`These are the latest ${SHOWN}.`),
@@ -85,10 +82,7 @@ const apps: Section = async ({ db, vault }, visit, user) => {
       row(
         link(visit, `/clients/${encodeURIComponent(clientId)}`, name),
         scopes.join(' '),
-        actionForm(vault, visit, 'withdraw', [
-          hidden('client_id', clientId),
-          html`<button type="submit" aria-label="Remove ${name}">Remove</button>`,
-        ]),
+        actionForm(vault, visit, 'withdraw', [hidden('client_id', clientId), plainSubmit('Remove', name)]),
       ),
     ),
   ]);
@@ -96,7 +90,7 @@ const apps: Section = async ({ db, vault }, visit, user) => {
 
 const account: Section = ({ vault }, visit, user) => {
   const to = (rest: string, label: string) => buttonTo(visit, userPath(user, rest), label, 'danger');
-  const enable = actionForm(vault, visit, 'enable', html`<button type="submit">Enable</button>`);
+  const enable = actionForm(vault, visit, 'enable', plainSubmit('Enable'));
   return section('Account', [
     user.disabled
       ? row('Disabled', 'They cannot sign in.', enable)
