@@ -7,7 +7,7 @@ import type { Administration } from '../../../domain/administration/privilege.ts
 import { findUser, findUserByName } from '../../../domain/users/find.ts';
 import type { TenantRouter } from '../../../http/context/request.ts';
 import { field, select } from '../../../http/pages/fields.ts';
-import { href, type Page } from '../../../http/pages/layout.ts';
+import type { Page } from '../../../http/pages/layout.ts';
 import { asCsv } from '../../../platform/audit/csv.ts';
 import {
   type AuditFilters,
@@ -20,9 +20,8 @@ import {
 } from '../../../platform/audit/search.ts';
 import { emit } from '../../../platform/events/emit.ts';
 import type { Store } from '../../../platform/storage/store.ts';
-import { filtersOf } from '../console/filters.ts';
 import { type AddConsolePage, beginVisit, type Visit } from '../console/pages.ts';
-import { filterForm, nextPage } from '../console/parts.ts';
+import { buttonTo, filterForm, filtersOf, nextPage } from '../console/parts.ts';
 import { type AdminRoute, adminRoutes } from '../console/section.ts';
 import { entryTable } from './entries.ts';
 
@@ -34,17 +33,17 @@ async function download({ db }: Store, { tenant, change }: Administration, ctx: 
 }
 
 /** In the console, a user's name or email serves for their id. */
-async function withUserId<Filters extends AuditFilters>({ db }: Store, { tenant }: Visit, filters: Filters) {
+async function withUserId<Filters extends AuditFilters>({ db, tenant }: Visit, filters: Filters) {
   const { user_id: given } = filters;
   if (!given || (await findUser(db, tenant.id, given))) return filters;
   return { ...filters, user_id: (await findUserByName(db, tenant.id, given))?.id ?? given };
 }
 
-async function auditPage(store: Store, visit: Visit, search: z.output<typeof auditSearch>): Promise<Page> {
-  const { tenant, ctx } = visit;
+async function auditPage(visit: Visit, search: z.output<typeof auditSearch>): Promise<Page> {
+  const { db, tenant } = visit;
   const { limit: _limit, cursor: _cursor, ...filters } = search;
-  const { items, next_cursor } = await searchAuditLog(store.db, tenant, await withUserId(store, visit, search));
-  const actions = ['', ...(await listActions(store.db, tenant.id)), filters.action ?? ''];
+  const { items, next_cursor } = await searchAuditLog(db, tenant, await withUserId(visit, search));
+  const actions = ['', ...(await listActions(db, tenant.id)), filters.action ?? ''];
   const choices = Object.fromEntries(actions.map((name) => [name, name || 'Anything']));
   const text = (name: keyof AuditFilters, label: string) =>
     field(name, label, { value: filters[name], optional: true });
@@ -66,7 +65,7 @@ async function auditPage(store: Store, visit: Visit, search: z.output<typeof aud
       filterForm(visit, [
         fields.map((one) => html`<div>${one}</div>`),
         html`<button type="submit" class="primary">Filter</button>
-          <a class="button" href="${href(ctx, visit.path('/audit/export', filters))}">Export CSV</a>`,
+          ${buttonTo(visit, '/audit/export', 'Export CSV', '', filters)}`,
       ]),
       entryTable(visit, 'Entries', items),
       nextPage(visit, next_cursor),
@@ -77,14 +76,11 @@ async function auditPage(store: Store, visit: Visit, search: z.output<typeof aud
 const route = adminRoutes('Audit log');
 
 export function addAuditPages(add: AddConsolePage, store: Store, router: TenantRouter): void {
-  add('/audit', {
-    load: (visit) => filtersOf(visit, auditSearch),
-    show: (visit, search) => auditPage(store, visit, search),
-  });
+  add('/audit', { load: (visit) => filtersOf(visit, auditSearch), show: auditPage });
   router.get('/admin/audit/export', async (ctx) => {
     const visit = await beginVisit(store, ctx);
     if (!visit) return;
-    ctx.body = await download(store, visit, ctx, await withUserId(store, visit, filtersOf(visit, auditFilters)));
+    ctx.body = await download(store, visit, ctx, await withUserId(visit, filtersOf(visit, auditFilters)));
   });
 }
 

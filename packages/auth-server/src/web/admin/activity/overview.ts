@@ -6,9 +6,8 @@ import { href, type Page } from '../../../http/pages/layout.ts';
 import { searchAuditLog } from '../../../platform/audit/search.ts';
 import { type Period, signInsOver } from '../../../platform/audit/sign-ins.ts';
 import type { Store } from '../../../platform/storage/store.ts';
-import { filtersOf } from '../console/filters.ts';
 import { type AddConsolePage, beginVisit, type Visit } from '../console/pages.ts';
-import { filterForm, link } from '../console/parts.ts';
+import { filterForm, filtersOf, link } from '../console/parts.ts';
 import { type AdminRoute, adminRoutes } from '../console/section.ts';
 import { count, signInChart } from './chart.ts';
 import { entryTable } from './entries.ts';
@@ -20,9 +19,9 @@ const periodQuery = z.strictObject({
   period: z.enum(['day', 'week', 'month']).default('day').describe('24 hours by hour, or 7 or 30 days by day, in UTC.'),
 });
 
-async function overviewPage({ db }: Store, visit: Visit, period: Period): Promise<Page> {
-  const counts = await signInsOver(db, visit.tenant.id, period);
-  const { items } = await searchAuditLog(db, visit.tenant, { limit: 8 });
+async function overviewPage(visit: Visit, period: Period): Promise<Page> {
+  const counts = await signInsOver(visit.db, visit.tenant.id, period);
+  const { items } = await searchAuditLog(visit.db, visit.tenant, { limit: 8 });
   const total = (kind: 'succeeded' | 'failed', name: string) =>
     html`<p class="total ${kind}"><strong>${count(counts.reduce((sum, one) => sum + one[kind], 0))}</strong>
       ${link(visit, '/audit', name, { action: `sign_in.${kind}` })}</p>`;
@@ -47,10 +46,7 @@ async function overviewPage({ db }: Store, visit: Visit, period: Period): Promis
 }
 
 export function addOverview(add: AddConsolePage, store: Store, router: TenantRouter): void {
-  add('', {
-    load: (visit) => filtersOf(visit, periodQuery).period,
-    show: (visit, period) => overviewPage(store, visit, period),
-  });
+  add('', { load: (visit) => filtersOf(visit, periodQuery).period, show: overviewPage });
   router.get('/admin/', async (ctx) => {
     const visit = await beginVisit(store, ctx);
     if (visit) seeOther(ctx, visit.path(''));

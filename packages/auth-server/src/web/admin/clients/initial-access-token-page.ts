@@ -19,27 +19,25 @@ import {
   timeOf,
 } from '../../../http/pages/fields.ts';
 import { alert } from '../../../http/pages/layout.ts';
-import type { Store } from '../../../platform/storage/store.ts';
 import { DAY, HOUR } from '../../../platform/time/clock.ts';
 import { onceField, spendForm } from '../../parts/clients.ts';
-import { filtersOf } from '../console/filters.ts';
 import type { AddConsolePage } from '../console/pages.ts';
-import { actionForm, nextPage } from '../console/parts.ts';
+import { actionForm, filtersOf, nextPage } from '../console/parts.ts';
 import { backTo } from './parts.ts';
 
 const LIFETIMES = { [HOUR]: 'An hour', [DAY]: 'A day', [7 * DAY]: 'A week', [30 * DAY]: '30 days' };
 
-export function addInitialAccessPage(add: AddConsolePage, { db, vault }: Store): void {
+export function addInitialAccessPage(add: AddConsolePage): void {
   const title = 'Initial access token';
   add('/clients/-/invite', {
-    load: (visit) => listInitialAccessTokens(db, visit.tenant.id, filtersOf(visit, initialAccessSearch)),
+    load: (visit) => listInitialAccessTokens(visit.db, visit.tenant.id, filtersOf(visit, initialAccessSearch)),
     show: (visit, { items, next_cursor }, sent) => ({
       title,
       lead: html`It lets a partner’s program register clients at <code>${visit.tenant.issuer}/register</code>.`,
       body: [
         visit.tenant.settings.client_registration === 'closed' &&
           alert('Registration is closed, so a token is refused until you change that in Settings.'),
-        actionForm(vault, visit, 'invite', [
+        actionForm(visit, 'invite', [
           onceField(),
           field('uses', 'How many clients', { type: 'number', value: sent?.get('uses') ?? '1' }),
           select(
@@ -54,7 +52,7 @@ export function addInitialAccessPage(add: AddConsolePage, { db, vault }: Store):
             row(
               html`<code>${id}</code>`,
               html`Uses left: ${uses_left} · Until ${timeOf(new Date(expires_at))}`,
-              actionForm(vault, visit, 'withdraw', [hidden('id', id), plainSubmit('Withdraw', id)]),
+              actionForm(visit, 'withdraw', [hidden('id', id), plainSubmit('Withdraw', id)]),
             ),
           ),
           nextPage(visit, next_cursor),

@@ -5,11 +5,9 @@ import { clientSearch, searchClients } from '../../../domain/clients/search.ts';
 import { clientSettings } from '../../../domain/clients/settings.ts';
 import { listRoles } from '../../../domain/tenants/roles.ts';
 import { field, hidden, row, section, select, submit } from '../../../http/pages/fields.ts';
-import type { Store } from '../../../platform/storage/store.ts';
 import { lastUse, STATE_NAMES } from '../../parts/clients.ts';
-import { filtersOf } from '../console/filters.ts';
 import type { AddConsolePage, Visit } from '../console/pages.ts';
-import { actionForm, buttonTo, filterForm, link, nextPage, table } from '../console/parts.ts';
+import { actionForm, buttonTo, filterForm, filtersOf, link, nextPage, table } from '../console/parts.ts';
 import { clientFields, formOf, readClientForm } from './form.ts';
 import { backTo, clientPath, SOURCE_NAMES, secretPage } from './parts.ts';
 
@@ -24,11 +22,11 @@ function filters(visit: Visit) {
   ]);
 }
 
-export function addListPage(add: AddConsolePage, { db }: Store): void {
+export function addListPage(add: AddConsolePage): void {
   add('/clients', {
-    load: (visit) => searchClients(db, visit.tenant.id, filtersOf(visit, clientSearch)),
+    load: (visit) => searchClients(visit.db, visit.tenant.id, filtersOf(visit, clientSearch)),
     async show(visit, { items, next_cursor }) {
-      const waiting = await searchClients(db, visit.tenant.id, { state: 'pending', limit: 1 });
+      const pending = await searchClients(visit.db, visit.tenant.id, { state: 'pending', limit: 1 });
       const review = link(visit, '/clients', 'Review them', { state: 'pending' });
       const rows = items.map((client) => [
         html`${link(visit, clientPath(client), clientName(client))}
@@ -40,7 +38,7 @@ export function addListPage(add: AddConsolePage, { db }: Store): void {
       return {
         title: 'Apps',
         body: [
-          waiting.items.length > 0 &&
+          pending.items.length > 0 &&
             visit.query.get('state') !== 'pending' &&
             html`<p>Some apps are waiting for approval. ${review}</p>`,
           filters(visit),
@@ -59,14 +57,14 @@ export function addListPage(add: AddConsolePage, { db }: Store): void {
   });
 }
 
-export function addNewClientPage(add: AddConsolePage, { db, vault }: Store): void {
+export function addNewClientPage(add: AddConsolePage): void {
   const usual = formOf(clientSettings.parse({ grant_types: ['authorization_code', 'refresh_token'], scope: 'openid' }));
   add('/clients/-/new', {
-    load: ({ tenant }) => listRoles(db, tenant.id),
+    load: ({ db, tenant }) => listRoles(db, tenant.id),
     show: (visit, roles, sent = usual) => ({
       title: 'Add an app',
       body: [
-        actionForm(vault, visit, 'add', [
+        actionForm(visit, 'add', [
           field('client_id', 'Client ID', { value: sent.get('client_id'), hint: 'It cannot be changed later.' }),
           clientFields(visit.tenant, roles, sent),
           submit('Add app'),

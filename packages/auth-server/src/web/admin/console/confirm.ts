@@ -1,33 +1,30 @@
-import type { Content, Html } from '@grantwell/shared/http/html';
-import type { Vault } from '../../../platform/storage/vault.ts';
-import type { ConsolePage, Visit } from './pages.ts';
+import type { Content } from '@grantwell/shared/http/html';
+import type { AddConsolePage, Visit } from './pages.ts';
 import { columnForm, saveOrCancel } from './parts.ts';
 
-export interface Confirmation<Loaded> {
-  load(visit: Visit): Promise<Loaded>;
-  /** `back` is the path under `/admin` that Cancel leads to. */
-  ask(visit: Visit, loaded: Loaded): { title: string; text: Content; back: string };
+interface ConfirmationPage<Loaded> {
+  load(visit: Visit): Loaded | Promise<Loaded>;
+  title(loaded: Loaded): string;
+  text(loaded: Loaded, visit: Visit): Content;
   button: string;
+  run(visit: Visit, loaded: Loaded, form: URLSearchParams): Promise<unknown>;
   done: string;
-  /** Returns where to go next. */
-  run(visit: Visit, loaded: Loaded): Promise<string>;
+  /** The path under `/admin` that Cancel leads to. So does the button, unless there is a `next`. */
+  back(loaded: Loaded): string;
+  next?: string;
 }
 
-/** The body of a page that asks before its action `confirm`. */
-export const confirmation = (vault: Vault, visit: Visit, what: Content, label: string, back: string): Html =>
-  columnForm(vault, visit, 'confirm', [what, saveOrCancel(visit, label, back, 'danger')]);
-
 /** A page that asks before it does one thing. */
-export function confirmationPage<Loaded>(
-  vault: Vault,
-  { load, ask, button, done, run }: Confirmation<Loaded>,
-): ConsolePage<Loaded> {
-  return {
+export function addConfirmation<Loaded>(add: AddConsolePage, path: string, page: ConfirmationPage<Loaded>): void {
+  const { load, title, text, button, run, done, back, next } = page;
+  add(path, {
     load,
-    show(visit, loaded) {
-      const { title, text, back } = ask(visit, loaded);
-      return { title, body: confirmation(vault, visit, text, button, back) };
+    show: (visit, loaded) => ({
+      title: title(loaded),
+      body: columnForm(visit, 'confirm', [text(loaded, visit), saveOrCancel(visit, button, back(loaded), 'danger')]),
+    }),
+    actions: {
+      confirm: { done, run: (visit, loaded, form) => run(visit, loaded, form).then(() => next ?? back(loaded)) },
     },
-    actions: { confirm: { done, run } },
-  };
+  });
 }

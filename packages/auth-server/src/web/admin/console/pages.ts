@@ -9,29 +9,29 @@ import type { Store } from '../../../platform/storage/store.ts';
 import { requireSession } from '../../../sign-in/sessions/require-session.ts';
 import { signInPath } from '../../../sign-in/sessions/return-to.ts';
 
+export type Query = Record<string, string | undefined>;
+
 /** One request to the console, from an administrator. */
-export interface Visit extends Administration {
+export interface Visit extends Administration, Pick<Store, 'db' | 'vault'> {
   ctx: TenantContext;
   params: Record<string, string>;
   query: URLSearchParams;
   /** A path under `/admin` that stays with the tenant being governed. Give it to `href` or `ownForm`. */
-  path(rest: string, query?: Record<string, string | undefined>): string;
+  path(rest: string, query?: Query): string;
 }
 
 export interface ConsolePage<Loaded> {
   load(visit: Visit): Loaded | Promise<Loaded>;
   /** `sent` is a form that was refused, to fill in again. */
   show(visit: Visit, loaded: Loaded, sent?: URLSearchParams): Page | Promise<Page>;
-  /**
-   * What the page's forms do, by their field `action`. Each returns a page to show once, such as a new secret,
-   * or where to go next: under `/admin`, and this page by default.
-   */
+  /** What the page's forms do, by their field `action`. */
   actions?: Record<string, Action<Loaded>>;
 }
 
 export interface Action<Loaded> {
   /** What the next page says. */
   done: string;
+  /** Returns a page to show once, such as a new secret, or the path under `/admin` to go to: the same page by default. */
   run(visit: Visit, loaded: Loaded, form: URLSearchParams): Promise<Page | string | undefined>;
 }
 
@@ -54,7 +54,7 @@ export async function beginVisit(store: Store, ctx: TenantContext, params = {}):
     const pairs = Object.entries({ tenant: query.get('tenant'), ...more }).filter(([, value]) => value);
     return `/admin${rest}${pairs.length > 0 ? `?${new URLSearchParams(pairs as [string, string][])}` : ''}`;
   };
-  return { ...administration, ctx, params, query, path };
+  return { ...administration, db: store.db, vault: store.vault, ctx, params, query, path };
 }
 
 function framed({ ctx, path, tenant, governsAll }: Visit, page: Page, done?: string): Page {

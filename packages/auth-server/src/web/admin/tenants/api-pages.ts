@@ -4,13 +4,11 @@ import { deleteApi } from '../../../domain/delete-api.ts';
 import { type Api, apiSettings } from '../../../domain/tenants/api-settings.ts';
 import { addApi, apiChanges, changeApi, requireApi } from '../../../domain/tenants/apis.ts';
 import { row, section, submit } from '../../../http/pages/fields.ts';
-import type { Store } from '../../../platform/storage/store.ts';
-import { confirmation } from '../console/confirm.ts';
+import { addConfirmation } from '../console/confirm.ts';
 import type { AddConsolePage, Visit } from '../console/pages.ts';
-import { buttonTo, columnForm, link, table } from '../console/parts.ts';
+import { buttonTo, columnForm, link, searchForm, table } from '../console/parts.ts';
 import { matchingApis } from './api-routes.ts';
 import { choice, entries, list, number, readControls, showControls, text } from './controls.ts';
-import { searchForm } from './parts.ts';
 
 const API = {
   name: text('Name', { optional: true, hint: 'What users see on the consent page.' }),
@@ -26,7 +24,7 @@ const NEW_API = { id: text('ID', { hint: 'The audience of its tokens, such as ht
 const pathOf = ({ id }: { id: string }): string => `/apis/${encodeURIComponent(id)}`;
 const load = ({ tenant, params }: Visit): Api => requireApi(tenant, params.id ?? '');
 
-export function addApiPages(add: AddConsolePage, { vault }: Store): void {
+export function addApiPages(add: AddConsolePage): void {
   add('/apis', {
     load: ({ tenant, query }) => matchingApis(tenant, query.get('q') ?? ''),
     show(visit, apis) {
@@ -50,7 +48,7 @@ export function addApiPages(add: AddConsolePage, { vault }: Store): void {
     load: () => apiSettings.parse({}),
     show: (visit, usual, sent) => ({
       title: 'Add an API',
-      body: columnForm(vault, visit, 'add', [showControls(NEW_API, usual, sent), submit('Add API')]),
+      body: columnForm(visit, 'add', [showControls(NEW_API, usual, sent), submit('Add API')]),
     }),
     actions: {
       add: {
@@ -71,7 +69,7 @@ export function addApiPages(add: AddConsolePage, { vault }: Store): void {
         title: api.name ?? 'API',
         lead: html`<code>${api.id}</code>`,
         body: [
-          columnForm(vault, visit, 'save', [showControls(API, api, sent), submit('Save')]),
+          columnForm(visit, 'save', [showControls(API, api, sent), submit('Save')]),
           section('No longer needed?', row('Delete this API', 'Apps lose its scopes', remove)),
         ],
       };
@@ -87,18 +85,15 @@ export function addApiPages(add: AddConsolePage, { vault }: Store): void {
     },
   });
 
-  add('/apis/:id/delete', {
+  addConfirmation(add, '/apis/:id/delete', {
     load,
-    show(visit, api) {
-      const what = html`<p>No more tokens are issued for <code>${api.id}</code>, and apps lose its scopes. Tokens that
-        were issued last until they expire.</p>`;
-      return { title: 'Delete this API?', body: confirmation(vault, visit, what, 'Delete', pathOf(api)) };
-    },
-    actions: {
-      confirm: {
-        done: 'The API is deleted.',
-        run: (visit, { id }) => visit.change((unit) => deleteApi(unit, id)).then(() => '/apis'),
-      },
-    },
+    title: () => 'Delete this API?',
+    text: ({ id }) => html`<p>No more tokens are issued for <code>${id}</code>, and apps lose its scopes. Tokens that
+      were issued last until they expire.</p>`,
+    button: 'Delete',
+    run: ({ change }, { id }) => change((unit) => deleteApi(unit, id)),
+    done: 'The API is deleted.',
+    back: pathOf,
+    next: '/apis',
   });
 }

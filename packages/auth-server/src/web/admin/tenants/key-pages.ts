@@ -3,8 +3,7 @@ import { html } from '@grantwell/shared/http/html';
 import { revokeWithinShare, rotateWithinShare } from '../../../domain/administration/govern.ts';
 import { type KeyListing, listKeys, revokeKey } from '../../../domain/keys/rotate.ts';
 import { row, section, timeOf } from '../../../http/pages/fields.ts';
-import type { Store } from '../../../platform/storage/store.ts';
-import { confirmation } from '../console/confirm.ts';
+import { addConfirmation } from '../console/confirm.ts';
 import type { Action, AddConsolePage } from '../console/pages.ts';
 import { actionButton, buttonTo } from '../console/parts.ts';
 
@@ -19,7 +18,7 @@ const rotation = (atOnce: boolean, done: string): Action<unknown> => ({
   run: async (visit) => void (await rotateWithinShare(visit, atOnce)),
 });
 
-export function addKeyPages(add: AddConsolePage, { vault }: Store): void {
+export function addKeyPages(add: AddConsolePage): void {
   add<KeyListing[]>('/keys', {
     load: (visit) => visit.change(listKeys),
     show(visit, keys) {
@@ -30,10 +29,8 @@ export function addKeyPages(add: AddConsolePage, { vault }: Store): void {
           buttonTo(visit, `/keys/${kid}/revoke`, 'Revoke', 'danger'),
         ),
       );
-      const [later, now] = [
-        actionButton(vault, visit, 'rotate', 'Rotate'),
-        actionButton(vault, visit, 'rotate-now', 'Rotate now'),
-      ];
+      const later = actionButton(visit, 'rotate', 'Rotate');
+      const now = actionButton(visit, 'rotate-now', 'Rotate now');
       return {
         title: 'Signing keys',
         lead: `They rotate by themselves every ${visit.tenant.settings.key_rotation_days} days. Revoke one only if it has leaked.`,
@@ -52,22 +49,18 @@ export function addKeyPages(add: AddConsolePage, { vault }: Store): void {
     },
   });
 
-  add('/keys/:kid/revoke', {
+  addConfirmation(add, '/keys/:kid/revoke', {
     async load(visit) {
       const key = (await visit.change(listKeys)).find(({ kid }) => kid === visit.params.kid);
       if (!key) throw new Refusal(404, 'The tenant has no such key.');
       return key;
     },
-    show(visit, { kid, alg }) {
-      const what = html`<p>Every access token that the ${alg} key <code>${kid}</code> signed stops working at once.
-        Nobody is signed out: apps refresh, and get a token from another key.</p>`;
-      return { title: 'Revoke this key?', body: confirmation(vault, visit, what, 'Revoke', '/keys') };
-    },
-    actions: {
-      confirm: {
-        done: 'The key is revoked.',
-        run: (visit, { kid }) => revokeWithinShare(visit, (unit) => revokeKey(unit, kid)).then(() => '/keys'),
-      },
-    },
+    title: () => 'Revoke this key?',
+    text: ({ kid, alg }) => html`<p>Every access token that the ${alg} key <code>${kid}</code> signed stops working at
+      once. Nobody is signed out: apps refresh, and get a token from another key.</p>`,
+    button: 'Revoke',
+    run: (visit, { kid }) => revokeWithinShare(visit, (unit) => revokeKey(unit, kid)),
+    done: 'The key is revoked.',
+    back: () => '/keys',
   });
 }

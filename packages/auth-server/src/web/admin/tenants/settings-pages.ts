@@ -5,7 +5,7 @@ import { revokeAll, tenantChanges } from '../../../domain/tenants/edit.ts';
 import { DEFAULT_TENANT } from '../../../domain/tenants/settings.ts';
 import { row, section } from '../../../http/pages/fields.ts';
 import type { Store } from '../../../platform/storage/store.ts';
-import { confirmation } from '../console/confirm.ts';
+import { addConfirmation } from '../console/confirm.ts';
 import type { Action, AddConsolePage, Visit } from '../console/pages.ts';
 import { buttonTo, columnForm } from '../console/parts.ts';
 import { readControls, showControls } from './controls.ts';
@@ -23,7 +23,7 @@ export function addSettingsPages(add: AddConsolePage, store: Store): void {
       showControls(controls, visit.tenant.settings, sent?.get('action') === action ? sent : undefined),
       html`<div class="actions"><button type="submit" class="primary" ${encoding}>${form.save}</button></div>`,
     ];
-    return section(form.title, columnForm(store.vault, visit, action, content));
+    return section(form.title, columnForm(visit, action, content));
   }
 
   const save = ({ controls }: SettingsForm): Action<unknown> => ({
@@ -52,22 +52,14 @@ export function addSettingsPages(add: AddConsolePage, store: Store): void {
     actions: Object.fromEntries(forms.map(([action, form]) => [action, save(form)])),
   });
 
-  add('/settings/revoke', {
-    load: () => true,
-    show(visit) {
-      const own = visit.tenant.id === visit.ctx.state.tenant.id;
-      const what = html`<p>Every browser session, refresh token and access token ends at once${own && ', yours too'}.
-        Everyone can sign in again.</p>`;
-      return {
-        title: `Sign everyone out of ${visit.tenant.id}?`,
-        body: confirmation(store.vault, visit, what, 'Sign everyone out', '/settings'),
-      };
-    },
-    actions: {
-      confirm: {
-        done: 'Everyone was signed out.',
-        run: (visit) => revokeWithinShare(visit, revokeAll).then(() => '/settings'),
-      },
-    },
+  addConfirmation(add, '/settings/revoke', {
+    load: ({ tenant }) => tenant,
+    title: ({ id }) => `Sign everyone out of ${id}?`,
+    text: ({ id }, { ctx }) => html`<p>Every browser session, refresh token and access token ends at
+      once${id === ctx.state.tenant.id && ', yours too'}. Everyone can sign in again.</p>`,
+    button: 'Sign everyone out',
+    run: (visit) => revokeWithinShare(visit, revokeAll),
+    done: 'Everyone was signed out.',
+    back: () => '/settings',
   });
 }

@@ -9,9 +9,8 @@ import type { TenantSettings } from '../../../domain/tenants/settings.ts';
 import { nameOf, type Upstream } from '../../../domain/tenants/upstream-settings.ts';
 import { row, submit } from '../../../http/pages/fields.ts';
 import type { Store } from '../../../platform/storage/store.ts';
-import { confirmation } from '../console/confirm.ts';
 import type { AddConsolePage, Visit } from '../console/pages.ts';
-import { buttonTo, columnForm } from '../console/parts.ts';
+import { buttonTo, columnForm, saveOrCancel } from '../console/parts.ts';
 import { type Controls, choice, paragraph, readControls, secret, showControls, text, toggle } from './controls.ts';
 
 const PROVIDER = {
@@ -62,6 +61,8 @@ function removing(settings: TenantSettings, changes: Partial<TenantSettings>): o
   return { ...changes, sign_in: sign_in.filter((way) => !gone.includes(way)) };
 }
 
+const WARNING = html`<p>Nobody can sign in through it then.</p>`;
+
 /** With no `values`, the page only asks for confirmation. */
 interface View {
   title: string;
@@ -81,8 +82,8 @@ export function addSourcePages(add: AddConsolePage, store: Store): void {
       show: (visit, { title, values }, sent) => ({
         title,
         body: values
-          ? columnForm(store.vault, visit, 'confirm', [showControls(controls, values, sent), submit('Save')])
-          : confirmation(store.vault, visit, html`<p>Nobody can sign in through it then.</p>`, 'Remove', '/settings'),
+          ? columnForm(visit, 'confirm', [showControls(controls, values, sent), submit('Save')])
+          : columnForm(visit, 'confirm', [WARNING, saveOrCancel(visit, 'Remove', '/settings', 'danger')]),
       }),
       actions: {
         confirm: {

@@ -9,12 +9,10 @@ import { searchTenants, type Tenant } from '../../../domain/tenants/find.ts';
 import { DEFAULT_TENANT, tenantId } from '../../../domain/tenants/settings.ts';
 import { copyable, field, row, section, submit } from '../../../http/pages/fields.ts';
 import type { Store } from '../../../platform/storage/store.ts';
-import { confirmation } from '../console/confirm.ts';
-import { filtersOf } from '../console/filters.ts';
+import { addConfirmation } from '../console/confirm.ts';
 import type { AddConsolePage, Visit } from '../console/pages.ts';
-import { actionButton, buttonTo, columnForm, link, nextPage, table } from '../console/parts.ts';
+import { actionButton, buttonTo, columnForm, filtersOf, link, nextPage, searchForm, table } from '../console/parts.ts';
 import { readControls, showControls, text } from './controls.ts';
-import { searchForm } from './parts.ts';
 import { tenantSearch } from './tenant-routes.ts';
 
 const NEW_TENANT = {
@@ -34,12 +32,12 @@ function addListPage(add: AddConsolePage, store: Store): void {
     },
     show(visit, { items, next_cursor }, sent) {
       const rows = items.map((one) => [link(visit, `/tenants/${one.id}`, one.id), one.settings.name, stateOf(one)]);
-      const form = columnForm(store.vault, visit, 'add', [showControls(NEW_TENANT, {}, sent), submit('Add tenant')]);
+      const form = columnForm(visit, 'add', [showControls(NEW_TENANT, {}, sent), submit('Add tenant')]);
       return {
         title: 'Tenants',
         lead: 'Each has its own users, apps and keys, and shares nothing with the others.',
         body: [
-          searchForm(visit, 'ID, name or issuer', false),
+          searchForm(visit, 'ID, name or issuer'),
           table('Tenants', ['ID', 'Name', 'State'], rows, 'No tenant matches.'),
           nextPage(visit, next_cursor),
           section('Add a tenant', form),
@@ -62,7 +60,6 @@ function addListPage(add: AddConsolePage, store: Store): void {
 }
 
 export function addTenantPages(add: AddConsolePage, store: Store): void {
-  const { vault } = store;
   function load(visit: Visit): Promise<Administration> {
     requireGovernsAll(visit);
     return turnTo(store, visit, visit.ctx.state.tenant, visit.params.id ?? '');
@@ -80,7 +77,7 @@ export function addTenantPages(add: AddConsolePage, store: Store): void {
       const revoke = buttonTo(visit, '/settings/revoke', 'Sign everyone out', 'danger', there);
       const remove = buttonTo(visit, `${here}/delete`, 'Delete', 'danger');
       const change = tenant.disabled
-        ? actionButton(vault, visit, 'enable', 'Enable')
+        ? actionButton(visit, 'enable', 'Enable')
         : buttonTo(visit, `${here}/disable`, 'Disable', 'danger');
       return {
         title: tenant.settings.name,
@@ -104,41 +101,33 @@ export function addTenantPages(add: AddConsolePage, store: Store): void {
     },
   });
 
-  add('/tenants/:id/disable', {
+  addConfirmation(add, '/tenants/:id/disable', {
     load,
-    show(visit, { tenant: { id } }) {
-      const what = html`<p>Everyone is signed out, and every token stops working. Its data stays, and you can enable it again.</p>`;
-      return { title: `Disable ${id}?`, body: confirmation(vault, visit, what, 'Disable', `/tenants/${id}`) };
-    },
-    actions: {
-      confirm: {
-        done: 'The tenant is disabled.',
-        run: (_visit, { change, tenant }) =>
-          change((unit) => setTenantDisabled(unit, true)).then(() => `/tenants/${tenant.id}`),
-      },
-    },
+    title: ({ tenant }) => `Disable ${tenant.id}?`,
+    text: () =>
+      html`<p>Everyone is signed out, and every token stops working. Its data stays, and you can enable it again.</p>`,
+    button: 'Disable',
+    run: (_visit, { change }) => change((unit) => setTenantDisabled(unit, true)),
+    done: 'The tenant is disabled.',
+    back: ({ tenant }) => `/tenants/${tenant.id}`,
   });
 
-  add('/tenants/:id/delete', {
+  addConfirmation(add, '/tenants/:id/delete', {
     load,
-    show(visit, { tenant: { id } }) {
-      const what = [
-        html`<p>Its users, apps, keys and audit log are deleted. This cannot be undone.</p>`,
-        field('id', `Type ${id} to confirm`),
-      ];
-      return { title: `Delete ${id}?`, body: confirmation(vault, visit, what, 'Delete for good', `/tenants/${id}`) };
+    title: ({ tenant }) => `Delete ${tenant.id}?`,
+    text: ({ tenant }) => [
+      html`<p>Its users, apps, keys and audit log are deleted. This cannot be undone.</p>`,
+      field('id', `Type ${tenant.id} to confirm`),
+    ],
+    button: 'Delete for good',
+    async run(visit, { change, tenant }, form) {
+      if (form.get('id')?.trim() !== tenant.id) throw refuseField('id', `that you typed is not ${tenant.id}`);
+      await change(deleteTenant);
+      // The console cannot stay with a tenant that is gone.
+      visit.query.delete('tenant', tenant.id);
     },
-    actions: {
-      confirm: {
-        done: 'The tenant is deleted.',
-        async run(visit, { change, tenant }, form) {
-          if (form.get('id')?.trim() !== tenant.id) throw refuseField('id', `that you typed is not ${tenant.id}`);
-          await change(deleteTenant);
-          // The console cannot stay with a tenant that is gone.
-          visit.query.delete('tenant', tenant.id);
-          return '/tenants';
-        },
-      },
-    },
+    done: 'The tenant is deleted.',
+    back: ({ tenant }) => `/tenants/${tenant.id}`,
+    next: '/tenants',
   });
 }

@@ -6,16 +6,17 @@ import { approvedApp, describeApprovedApp, listApprovedApps } from '../../../dom
 import { withdrawConsent } from '../../../domain/grants/consents.ts';
 import { describeSignedInDevice, endDevice, listDevices, signedInDevice } from '../../../domain/grants/devices.ts';
 import { revokeUser } from '../../../domain/users/edit.ts';
+import { requireUserById } from '../../../domain/users/find.ts';
 import type { Store } from '../../../platform/storage/store.ts';
 import { type AdminRoute, adminRoutes } from '../console/section.ts';
 import { NO_USER, oneUser, USERS } from './user-routes.ts';
-import { assignPassword, userById } from './users.ts';
+import { assignPassword } from './users.ts';
 
 const route = adminRoutes('Users');
 const paged = pageQuery(z.string());
 
 /** How a user signs in, and where they are signed in. */
-export const accessRoutes = (store: Store): AdminRoute[] => [
+export const accessRoutes = ({ db }: Store): AdminRoute[] => [
   route('PUT', `${USERS}/:id/password`, {
     ...oneUser,
     summary: 'Set the password of a user',
@@ -23,7 +24,7 @@ export const accessRoutes = (store: Store): AdminRoute[] => [
     body: z.strictObject({ password: z.string() }),
     refusals: { ...NO_USER, 409: 'A directory holds their password.' },
     handle: async ({ caller, params, body }) =>
-      assignPassword(caller, await userById(store, caller, params.id), body.password),
+      assignPassword(caller, await requireUserById(db, caller.tenant.id, params.id), body.password),
   }),
   route('DELETE', `${USERS}/:id/second-factor`, {
     ...oneUser,
@@ -51,8 +52,8 @@ export const accessRoutes = (store: Store): AdminRoute[] => [
     query: paged,
     response: pageSchema(signedInDevice),
     async handle({ caller, params, query: { limit, cursor } }) {
-      const { id } = await userById(store, caller, params.id);
-      const found = await listDevices(store.db, caller.tenant, id, limit + 1, cursor);
+      const { id } = await requireUserById(db, caller.tenant.id, params.id);
+      const found = await listDevices(db, caller.tenant, id, limit + 1, cursor);
       const page = pageOf(found, limit, ({ position }) => position);
       return { ...page, items: page.items.map(describeSignedInDevice) };
     },
@@ -69,7 +70,7 @@ export const accessRoutes = (store: Store): AdminRoute[] => [
     ...oneUser,
     summary: 'Sign a user out everywhere',
     async handle({ caller, params }) {
-      const { id } = await userById(store, caller, params.id);
+      const { id } = await requireUserById(db, caller.tenant.id, params.id);
       await caller.change((unit) => revokeUser(unit, id));
     },
   }),
@@ -79,8 +80,8 @@ export const accessRoutes = (store: Store): AdminRoute[] => [
     query: paged,
     response: pageSchema(approvedApp),
     async handle({ caller, params, query: { limit, cursor } }) {
-      const { id } = await userById(store, caller, params.id);
-      const apps = await listApprovedApps(store.db, caller.tenant, id, limit + 1, cursor);
+      const { id } = await requireUserById(db, caller.tenant.id, params.id);
+      const apps = await listApprovedApps(db, caller.tenant, id, limit + 1, cursor);
       return pageOf(apps.map(describeApprovedApp), limit, ({ client_id }) => client_id);
     },
   }),

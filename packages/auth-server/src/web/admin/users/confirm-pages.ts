@@ -2,13 +2,13 @@ import { html } from '@grantwell/shared/http/html';
 import { resetFactors } from '../../../domain/credentials/remove-second-factor.ts';
 import type { UnitOfWork } from '../../../domain/tenants/unit-of-work.ts';
 import { deleteUser, revokeUser, updateUser } from '../../../domain/users/edit.ts';
-import type { Store } from '../../../platform/storage/store.ts';
-import { confirmationPage } from '../console/confirm.ts';
+import type { User } from '../../../domain/users/find.ts';
+import { addConfirmation } from '../console/confirm.ts';
 import type { AddConsolePage } from '../console/pages.ts';
 import { userPath } from '../console/parts.ts';
 import { userOf } from './parts.ts';
 
-interface Step {
+interface UserConfirmation {
   title(username: string): string;
   text: string;
   button: string;
@@ -18,7 +18,7 @@ interface Step {
   next?: string;
 }
 
-const STEPS: Record<string, Step> = {
+const CONFIRMATIONS: Record<string, UserConfirmation> = {
   'sign-out': {
     title: (name) => `Sign ${name} out everywhere?`,
     text: 'Every browser and app is signed out, and their tokens stop working. They can sign in again.',
@@ -52,21 +52,15 @@ const STEPS: Record<string, Step> = {
 
 const OWN = html`<p class="alert">This is your own account.</p>`;
 
-export function addUserConfirmations(add: AddConsolePage, store: Store): void {
-  for (const [name, { title, text, button, done, run, next }] of Object.entries(STEPS)) {
-    add(
-      `/users/:id/${name}`,
-      confirmationPage(store.vault, {
-        load: (visit) => userOf(store, visit),
-        ask: ({ actor }, user) => ({
-          title: title(user.username),
-          text: html`${actor.name === `user:${user.id}` && OWN}<p>${text}</p>`,
-          back: userPath(user),
-        }),
-        button,
-        done,
-        run: ({ change }, user) => change((unit) => run(unit, user.id)).then(() => next ?? userPath(user)),
-      }),
-    );
+export function addUserConfirmations(add: AddConsolePage): void {
+  for (const [name, { title, text, run, ...page }] of Object.entries(CONFIRMATIONS)) {
+    addConfirmation<User>(add, `/users/:id/${name}`, {
+      ...page,
+      load: userOf,
+      title: ({ username }) => title(username),
+      text: ({ id }, { actor }) => html`${actor.name === `user:${id}` && OWN}<p>${text}</p>`,
+      run: ({ change }, { id }) => change((unit) => run(unit, id)),
+      back: userPath,
+    });
   }
 }

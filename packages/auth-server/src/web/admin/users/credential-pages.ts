@@ -2,24 +2,18 @@ import { html } from '@grantwell/shared/http/html';
 import { parseInput } from '@grantwell/shared/parse';
 import { issuePasscode, passcodeTerms } from '../../../domain/credentials/passcodes.ts';
 import { copyable, field, timeOf } from '../../../http/pages/fields.ts';
-import type { Store } from '../../../platform/storage/store.ts';
-import type { AddConsolePage, Visit } from '../console/pages.ts';
-import { actionForm, link, narrow, saveOrCancel, userPath } from '../console/parts.ts';
+import type { AddConsolePage } from '../console/pages.ts';
+import { columnForm, link, narrow, saveOrCancel, userPath } from '../console/parts.ts';
 import { passwordField, userOf } from './parts.ts';
 import { assignPassword } from './users.ts';
 
-export function addCredentialPages(add: AddConsolePage, store: Store): void {
-  const { vault } = store;
-  const load = (visit: Visit) => userOf(store, visit);
-
+export function addCredentialPages(add: AddConsolePage): void {
   add('/users/:id/password', {
-    load,
+    load: userOf,
     show: (visit, user) => ({
       title: `Set the password of ${user.username}`,
       lead: 'This signs them out everywhere.',
-      body: narrow(
-        actionForm(vault, visit, 'set', [passwordField(visit), saveOrCancel(visit, 'Set password', userPath(user))]),
-      ),
+      body: columnForm(visit, 'set', [passwordField(visit), saveOrCancel(visit, 'Set password', userPath(user))]),
     }),
     actions: {
       set: {
@@ -30,16 +24,14 @@ export function addCredentialPages(add: AddConsolePage, store: Store): void {
   });
 
   add('/users/:id/passcode', {
-    load,
+    load: userOf,
     show: (visit, user, sent) => ({
       title: `Issue a passcode to ${user.username}`,
       lead: 'It signs them in once, needs no email, and replaces the last one issued.',
-      body: narrow(
-        actionForm(vault, visit, 'issue', [
-          field('days', 'Days that it lasts', { type: 'number', value: sent?.get('days') ?? '1' }),
-          saveOrCancel(visit, 'Issue passcode', userPath(user)),
-        ]),
-      ),
+      body: columnForm(visit, 'issue', [
+        field('days', 'Days that it lasts', { type: 'number', value: sent?.get('days') ?? '1' }),
+        saveOrCancel(visit, 'Issue passcode', userPath(user)),
+      ]),
     }),
     actions: {
       issue: {

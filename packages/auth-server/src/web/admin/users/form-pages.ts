@@ -6,9 +6,8 @@ import { listRoles } from '../../../domain/tenants/roles.ts';
 import { updateUser } from '../../../domain/users/edit.ts';
 import { newUser, userChanges } from '../../../domain/users/fields.ts';
 import { textArea } from '../../../http/pages/fields.ts';
-import type { Store } from '../../../platform/storage/store.ts';
 import type { AddConsolePage } from '../console/pages.ts';
-import { actionForm, narrow, saveOrCancel, userPath } from '../console/parts.ts';
+import { columnForm, saveOrCancel, userPath } from '../console/parts.ts';
 import { passwordField, profileFields, profileIn, roleChoices, userOf } from './parts.ts';
 import { createUser } from './users.ts';
 
@@ -21,23 +20,19 @@ function claimsIn(form: URLSearchParams): unknown {
   }
 }
 
-export function addUserForms(add: AddConsolePage, store: Store): void {
-  const { db, vault } = store;
-
+export function addUserForms(add: AddConsolePage): void {
   // An imported user's id can be any word, `new` too.
   add('/users/-/new', {
-    load: ({ tenant }) => listRoles(db, tenant.id),
+    load: ({ db, tenant }) => listRoles(db, tenant.id),
     show: (visit, roles, sent) => ({
       title: 'Add a user',
-      body: narrow(
-        actionForm(vault, visit, 'add', [
-          profileFields(undefined, sent),
-          passwordField(visit, true),
-          html`<p class="label">Roles</p>`,
-          roleChoices(roles, sent?.getAll('roles') ?? []),
-          saveOrCancel(visit, 'Add user', '/users'),
-        ]),
-      ),
+      body: columnForm(visit, 'add', [
+        profileFields(undefined, sent),
+        passwordField(visit, true),
+        html`<p class="label">Roles</p>`,
+        roleChoices(roles, sent?.getAll('roles') ?? []),
+        saveOrCancel(visit, 'Add user', '/users'),
+      ]),
     }),
     actions: {
       add: {
@@ -55,21 +50,19 @@ export function addUserForms(add: AddConsolePage, store: Store): void {
   });
 
   add('/users/:id/edit', {
-    load: (visit) => userOf(store, visit),
+    load: userOf,
     show: (visit, user, sent) => ({
       title: `Edit ${user.username}`,
-      body: narrow(
-        actionForm(vault, visit, 'save', [
-          profileFields(user, sent),
-          textArea({
-            name: 'claims',
-            label: 'Custom claims',
-            hint: 'A JSON object, which their access tokens carry.',
-            value: sent?.get('claims') ?? JSON.stringify(user.claims, null, 2),
-          }),
-          saveOrCancel(visit, 'Save', userPath(user)),
-        ]),
-      ),
+      body: columnForm(visit, 'save', [
+        profileFields(user, sent),
+        textArea({
+          name: 'claims',
+          label: 'Custom claims',
+          hint: 'A JSON object, which their access tokens carry.',
+          value: sent?.get('claims') ?? JSON.stringify(user.claims, null, 2),
+        }),
+        saveOrCancel(visit, 'Save', userPath(user)),
+      ]),
     }),
     actions: {
       save: {

@@ -3,20 +3,18 @@ import { listRoles } from '../../../domain/tenants/roles.ts';
 import { countOldHashes } from '../../../domain/users/passwords.ts';
 import { searchUsers, userSearch } from '../../../domain/users/search.ts';
 import { field, plainSubmit, select } from '../../../http/pages/fields.ts';
-import type { Store } from '../../../platform/storage/store.ts';
 import { count } from '../activity/chart.ts';
-import { filtersOf } from '../console/filters.ts';
 import type { AddConsolePage } from '../console/pages.ts';
-import { buttonTo, filterForm, link, nextPage, table, userPath } from '../console/parts.ts';
+import { buttonTo, filterForm, filtersOf, link, nextPage, table, userPath } from '../console/parts.ts';
 import { stateTag } from './parts.ts';
 
-export function addUserList(add: AddConsolePage, { db }: Store): void {
+export function addUserList(add: AddConsolePage): void {
   add('/users', {
     load: (visit) => filtersOf(visit, userSearch),
     async show(visit, search) {
-      const { items, next_cursor } = await searchUsers(db, visit.tenant.id, search);
-      const roles = Object.fromEntries((await listRoles(db, visit.tenant.id)).map((role) => [role, role]));
-      const oldHashes = await countOldHashes(db, visit.tenant.id);
+      const { items, next_cursor } = await searchUsers(visit.db, visit.tenant.id, search);
+      const roles = Object.fromEntries((await listRoles(visit.db, visit.tenant.id)).map((role) => [role, role]));
+      const oldHashes = await countOldHashes(visit.db, visit.tenant.id);
       const rows = items.map((user) => [
         html`${link(visit, userPath(user), user.username)}<div class="hint">${user.name}</div>`,
         user.email,

@@ -1,13 +1,11 @@
 import { type Content, type Html, html } from '@grantwell/shared/http/html';
 import { TEXT_FIELDS, type TextField, USER_FIELDS } from '../../../domain/users/fields.ts';
-import type { User } from '../../../domain/users/find.ts';
+import { requireUserById, type User } from '../../../domain/users/find.ts';
 import { checkbox, field } from '../../../http/pages/fields.ts';
-import type { Store } from '../../../platform/storage/store.ts';
 import type { Visit } from '../console/pages.ts';
-import { userById } from './users.ts';
 
 /** The user that a page's `:id` names. */
-export const userOf = (store: Store, visit: Visit): Promise<User> => userById(store, visit, visit.params.id ?? '');
+export const userOf = ({ db, tenant, params }: Visit): Promise<User> => requireUserById(db, tenant.id, params.id ?? '');
 
 export const stateTag = ({ disabled }: User): Html =>
   disabled ? html`<span class="tag bad">Disabled</span>` : html`<span class="tag">Enabled</span>`;

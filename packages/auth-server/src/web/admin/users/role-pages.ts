@@ -3,11 +3,9 @@ import { parseInput } from '@grantwell/shared/parse';
 import { deleteRole } from '../../../domain/delete-role.ts';
 import { MOST_COUNTED, type Role } from '../../../domain/tenants/roles.ts';
 import { field } from '../../../http/pages/fields.ts';
-import type { Store } from '../../../platform/storage/store.ts';
-import { confirmationPage } from '../console/confirm.ts';
-import { filtersOf } from '../console/filters.ts';
+import { addConfirmation } from '../console/confirm.ts';
 import type { AddConsolePage, Visit } from '../console/pages.ts';
-import { actionForm, link, nextPage, table } from '../console/parts.ts';
+import { actionForm, filtersOf, link, nextPage, table } from '../console/parts.ts';
 import { createRole, newRole, pageOfRoles, roleSearch } from './roles.ts';
 
 const holders = (users: number): string =>
@@ -21,15 +19,14 @@ const cellsOf = (visit: Visit, { name, built_in, users }: Role) => [
     : link(visit, `/roles/${encodeURIComponent(name)}/delete`, 'Delete'),
 ];
 
-export function addRolePages(add: AddConsolePage, store: Store): void {
+export function addRolePages(add: AddConsolePage): void {
   add('/roles', {
-    load: (visit) => pageOfRoles(store, visit, filtersOf(visit, roleSearch)),
+    load: (visit) => pageOfRoles(visit.db, visit.tenant.id, filtersOf(visit, roleSearch)),
     show: (visit, { items, next_cursor }, sent) => ({
       title: 'Roles',
       lead: 'Access tokens carry the roles of their user or service, and APIs decide by them.',
       body: [
         actionForm(
-          store.vault,
           visit,
           'add',
           html`<div class="filters">
@@ -52,19 +49,14 @@ export function addRolePages(add: AddConsolePage, store: Store): void {
       },
     },
   });
-  add(
-    '/roles/:name/delete',
-    confirmationPage(store.vault, {
-      load: async ({ params }) => params.name ?? '',
-      ask: (_visit, name) => ({
-        title: `Delete the role ${name}?`,
-        text: html`<p>It is taken from every user and service that has it, and the access tokens that carry it are
-          revoked. Nobody is signed out. Adding it again does not give it back.</p>`,
-        back: '/roles',
-      }),
-      button: 'Delete role',
-      done: 'The role is deleted.',
-      run: ({ change }, name) => deleteRole(change, name).then(() => '/roles'),
-    }),
-  );
+  addConfirmation(add, '/roles/:name/delete', {
+    load: ({ params }) => params.name ?? '',
+    title: (name) => `Delete the role ${name}?`,
+    text: () => html`<p>It is taken from every user and service that has it, and the access tokens that carry it are
+      revoked. Nobody is signed out. Adding it again does not give it back.</p>`,
+    button: 'Delete role',
+    run: ({ change }, name) => deleteRole(change, name),
+    done: 'The role is deleted.',
+    back: () => '/roles',
+  });
 }

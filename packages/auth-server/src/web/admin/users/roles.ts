@@ -1,3 +1,4 @@
+import type { Queryable } from '@grantwell/shared/database';
 import { Refusal } from '@grantwell/shared/errors';
 import { pageOf, pageQuery, pageSchema } from '@grantwell/shared/json-api/paging';
 import { z } from 'zod';
@@ -16,8 +17,8 @@ const role = newRole.extend({
   users: z.int().describe(`How many users hold it. Counting stops at ${MOST_COUNTED + 1}.`),
 });
 
-export async function pageOfRoles({ db }: Store, { tenant }: Administration, search: z.output<typeof roleSearch>) {
-  const found = await searchRoles(db, tenant.id, { ...search, limit: search.limit + 1 });
+export async function pageOfRoles(db: Queryable, tenantId: string, search: z.output<typeof roleSearch>) {
+  const found = await searchRoles(db, tenantId, { ...search, limit: search.limit + 1 });
   return pageOf(found, search.limit, ({ name }) => name);
 }
 
@@ -30,12 +31,12 @@ export async function createRole({ change }: Administration, name: string): Prom
 const PATH = '/api/v1/admin/roles';
 const route = adminRoutes('Roles');
 
-export const roleRoutes = (store: Store): AdminRoute[] => [
+export const roleRoutes = ({ db }: Store): AdminRoute[] => [
   route('GET', PATH, {
     summary: 'List roles',
     query: roleSearch,
     response: pageSchema(role),
-    handle: ({ caller, query }) => pageOfRoles(store, caller, query),
+    handle: ({ caller, query }) => pageOfRoles(db, caller.tenant.id, query),
   }),
   route('POST', PATH, {
     status: 201,

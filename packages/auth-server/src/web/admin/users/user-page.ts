@@ -4,7 +4,6 @@ import { endDevice } from '../../../domain/grants/devices.ts';
 import type { UnitOfWork } from '../../../domain/tenants/unit-of-work.ts';
 import { changeRoles, updateUser } from '../../../domain/users/edit.ts';
 import type { User } from '../../../domain/users/find.ts';
-import type { Store } from '../../../platform/storage/store.ts';
 import type { Action, AddConsolePage } from '../console/pages.ts';
 import { stateTag, userOf } from './parts.ts';
 import { userSections } from './user-sections.ts';
@@ -25,13 +24,13 @@ const action = (
   run: ({ change }, { id }, form) => change((unit) => work(unit, id, form)).then(() => undefined),
 });
 
-export function addUserPage(add: AddConsolePage, store: Store): void {
+export function addUserPage(add: AddConsolePage): void {
   add('/users/:id', {
-    load: (visit) => userOf(store, visit),
+    load: userOf,
     show: async (visit, user) => ({
       title: user.username,
       lead: html`${stateTag(user)} <code>${user.id}</code>`,
-      body: await userSections(store, visit, user),
+      body: await userSections(visit, user),
     }),
     actions: {
       roles: action('The roles are saved.', saveRoles),

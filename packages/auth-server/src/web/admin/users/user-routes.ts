@@ -3,11 +3,11 @@ import { z } from 'zod';
 import { credentialsOf } from '../../../domain/credentials/ways-in.ts';
 import { deleteUser, updateUser } from '../../../domain/users/edit.ts';
 import { describeUser, newUser, partOfFields, userChanges } from '../../../domain/users/fields.ts';
-import { lockUser } from '../../../domain/users/find.ts';
+import { lockUser, requireUserById } from '../../../domain/users/find.ts';
 import { searchUsers, userSearch } from '../../../domain/users/search.ts';
 import type { Store } from '../../../platform/storage/store.ts';
 import { type AdminRoute, adminRoutes } from '../console/section.ts';
-import { createUser, userById } from './users.ts';
+import { createUser } from './users.ts';
 
 export const USERS = '/api/v1/admin/users';
 export const NO_USER = { 404: 'There is no such user.' };
@@ -26,14 +26,14 @@ const userInFull = user.extend({
   in_directory: z.boolean(),
 });
 
-export const userRoutes = (store: Store): AdminRoute[] => [
+export const userRoutes = ({ db }: Store): AdminRoute[] => [
   route('GET', USERS, {
     summary: 'List or search users',
     description: 'A page of a search can be short. Only a null next_cursor says that there are no more.',
     query: userSearch,
     response: pageSchema(user),
     async handle({ caller, query }) {
-      const page = await searchUsers(store.db, caller.tenant.id, query);
+      const page = await searchUsers(db, caller.tenant.id, query);
       return { ...page, items: page.items.map(describeUser) };
     },
   }),
@@ -50,8 +50,8 @@ export const userRoutes = (store: Store): AdminRoute[] => [
     summary: 'Read a user',
     response: userInFull,
     async handle({ caller, params }) {
-      const found = await userById(store, caller, params.id);
-      return { ...describeUser(found), ...(await credentialsOf(store.db, caller.tenant, found)) };
+      const found = await requireUserById(db, caller.tenant.id, params.id);
+      return { ...describeUser(found), ...(await credentialsOf(db, caller.tenant, found)) };
     },
   }),
   route('PATCH', `${USERS}/:id`, {

@@ -7,20 +7,19 @@ import { listRoles } from '../../../domain/tenants/roles.ts';
 import type { User } from '../../../domain/users/find.ts';
 import { hidden, plainSubmit, row, section, timeOf } from '../../../http/pages/fields.ts';
 import { searchAuditLog } from '../../../platform/audit/search.ts';
-import type { Store } from '../../../platform/storage/store.ts';
 import { entryTable } from '../activity/entries.ts';
 import type { Visit } from '../console/pages.ts';
-import { actionForm, buttonTo, link, userPath } from '../console/parts.ts';
+import { actionButton, actionForm, buttonTo, link, userPath } from '../console/parts.ts';
 import { roleChoices } from './parts.ts';
 
-type Section = (store: Store, visit: Visit, user: User) => Html | Promise<Html>;
+type UserSection = (visit: Visit, user: User) => Html | Promise<Html>;
 
 const SHOWN = 50;
 
 const hint = (text: Content): Html => html`<p class="hint">${text}</p>`;
 const below = (content: Content): Html => html`<div class="row-actions for-all">${content}</div>`;
 
-const profile: Section = (_store, visit, user) =>
+const profile: UserSection = (visit, user) =>
   section('Profile', [
     row(
       user.name ?? user.username,
@@ -29,18 +28,18 @@ const profile: Section = (_store, visit, user) =>
     ),
   ]);
 
-const roles: Section = async ({ db, vault }, visit, user) =>
+const roles: UserSection = async (visit, user) =>
   section(
     'Roles',
-    actionForm(vault, visit, 'roles', [
+    actionForm(visit, 'roles', [
       hidden('held', user.roles.join(',')),
-      roleChoices(await listRoles(db, visit.tenant.id), user.roles),
+      roleChoices(await listRoles(visit.db, visit.tenant.id), user.roles),
       below(plainSubmit('Save roles')),
     ]),
   );
 
-const signingIn: Section = async (store, visit, user) => {
-  const { has_password, has_second_factor, passkeys, in_directory } = await credentialsOf(store.db, visit.tenant, user);
+const signingIn: UserSection = async (visit, user) => {
+  const { has_password, has_second_factor, passkeys, in_directory } = await credentialsOf(visit.db, visit.tenant, user);
   const to = (rest: string, label: string) => buttonTo(visit, userPath(user, rest), label);
   const factors = [has_second_factor && 'An authenticator app', passkeys > 0 && `Passkeys: ${passkeys}`].filter(
     Boolean,
@@ -56,8 +55,8 @@ const signingIn: Section = async (store, visit, user) => {
   ]);
 };
 
-const devices: Section = async ({ db, vault }, visit, user) => {
-  const found = await listDevices(db, visit.tenant, user.id, SHOWN + 1);
+const devices: UserSection = async (visit, user) => {
+  const found = await listDevices(visit.db, visit.tenant, user.id, SHOWN + 1);
   return section('Signed-in devices', [
     found.length === 0 && hint('They are signed in nowhere.'),
     found
@@ -66,7 +65,7 @@ const devices: Section = async ({ db, vault }, visit, user) => {
         row(
           description,
           html`Signed in from ${address}. Last used ${timeOf(usedAt)}.`,
-          actionForm(vault, visit, 'end', [hidden('device', id), plainSubmit('Sign out', description)]),
+          actionForm(visit, 'end', [hidden('device', id), plainSubmit('Sign out', description)]),
         ),
       ),
     found.length > SHOWN && hint(`These are the latest ${SHOWN}.`),
@@ -74,23 +73,23 @@ const devices: Section = async ({ db, vault }, visit, user) => {
   ]);
 };
 
-const apps: Section = async ({ db, vault }, visit, user) => {
-  const found = await listApprovedApps(db, visit.tenant, user.id, 200);
+const apps: UserSection = async (visit, user) => {
+  const found = await listApprovedApps(visit.db, visit.tenant, user.id, 200);
   return section('Approved apps', [
     found.length === 0 && hint('They have approved none.'),
     found.map(({ clientId, name, scopes }) =>
       row(
         link(visit, `/clients/${encodeURIComponent(clientId)}`, name),
         scopes.join(' '),
-        actionForm(vault, visit, 'withdraw', [hidden('client_id', clientId), plainSubmit('Remove', name)]),
+        actionForm(visit, 'withdraw', [hidden('client_id', clientId), plainSubmit('Remove', name)]),
       ),
     ),
   ]);
 };
 
-const account: Section = ({ vault }, visit, user) => {
+const account: UserSection = (visit, user) => {
   const to = (rest: string, label: string) => buttonTo(visit, userPath(user, rest), label, 'danger');
-  const enable = actionForm(vault, visit, 'enable', plainSubmit('Enable'));
+  const enable = actionButton(visit, 'enable', 'Enable');
   return section('Account', [
     user.disabled
       ? row('Disabled', 'They cannot sign in.', enable)
@@ -99,11 +98,11 @@ const account: Section = ({ vault }, visit, user) => {
   ]);
 };
 
-export async function userSections(store: Store, visit: Visit, user: User): Promise<Html> {
-  const column = async (...sections: Section[]) =>
-    html`<div>${await Promise.all(sections.map((one) => one(store, visit, user)))}</div>`;
+export async function userSections(visit: Visit, user: User): Promise<Html> {
+  const column = async (...sections: UserSection[]) =>
+    html`<div>${await Promise.all(sections.map((one) => one(visit, user)))}</div>`;
   const columns = [await column(profile, roles, signingIn), await column(devices, apps, account)];
-  const { items } = await searchAuditLog(store.db, visit.tenant, { user_id: user.id, limit: 10 });
+  const { items } = await searchAuditLog(visit.db, visit.tenant, { user_id: user.id, limit: 10 });
   const events = section('Recent events', [
     entryTable(visit, 'Events', items),
     html`<p class="fine">${link(visit, '/audit', 'All events about this user', { user_id: user.id })} ·

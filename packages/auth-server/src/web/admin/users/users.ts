@@ -2,12 +2,8 @@ import type { Administration } from '../../../domain/administration/privilege.ts
 import { hashAhead } from '../../../domain/passwords/policy.ts';
 import { addUser } from '../../../domain/users/edit.ts';
 import type { NewUser } from '../../../domain/users/fields.ts';
-import { requireUserById, type User } from '../../../domain/users/find.ts';
+import type { User } from '../../../domain/users/find.ts';
 import { setPassword } from '../../../domain/users/passwords.ts';
-import type { Store } from '../../../platform/storage/store.ts';
-
-export const userById = ({ db }: Store, { tenant }: Administration, id: string): Promise<User> =>
-  requireUserById(db, tenant.id, id);
 
 export async function createUser({ tenant, change }: Administration, input: NewUser): Promise<User> {
   const hash = await hashAhead(tenant, input.password, input);
