@@ -15,7 +15,7 @@ import { addPasskeySignIn, passkeyOption } from './passkeys/sign-in-page.ts';
 import { checkPassword, takesPasswords } from './password/check.ts';
 import { addSecondStep } from './second-factor/second-step.ts';
 import { finishSignIn } from './sessions/finish.ts';
-import { appBehind, leadingTo, pageAttempt, queryOf, returnTo, signInPath } from './sessions/return-to.ts';
+import { clientOfTarget, leadingTo, pageAttempt, queryOf, returnTo, signInPath } from './sessions/return-to.ts';
 import { currentSession } from './sessions/sessions.ts';
 import { addSignUpPages } from './sign-up/pages.ts';
 import { addUpstreamSignIn, upstreamButtons } from './upstream/sign-in-pages.ts';
@@ -46,7 +46,7 @@ export function addSignInRoutes(router: TenantRouter, store: Store, catalog: Cat
     load: returnTo,
     async show(ctx, target, sent) {
       const { tenant } = ctx.state;
-      const [client, session] = [await appBehind(catalog, ctx), await currentSession(store, ctx)];
+      const [client, session] = [await clientOfTarget(catalog, ctx, target), await currentSession(store, ctx)];
       const again = session && target.startsWith('/account/') ? session.user.username : undefined;
       const name = sent?.get('username') ?? queryOf(target).get('login_hint') ?? again ?? '';
       const others = METHODS.flatMap(({ option }) => option(store, ctx, target)).filter(Boolean);
@@ -64,7 +64,7 @@ export function addSignInRoutes(router: TenantRouter, store: Store, catalog: Cat
     },
     async submit(ctx, target, form) {
       const given = { name: form.get('username') ?? '', password: form.get('password') ?? '' };
-      const authentication = await checkPassword(store, await pageAttempt(catalog, ctx), given);
+      const authentication = await checkPassword(store, await pageAttempt(catalog, ctx, target), given);
       if (!authentication || !(await finishSignIn(store, ctx, authentication, target))) {
         throw new Refusal(400, 'The user name or password is wrong.');
       }

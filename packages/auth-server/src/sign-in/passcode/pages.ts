@@ -83,7 +83,8 @@ export function addPasscodeSignIn(router: TenantRouter, store: Store, catalog: C
     },
     async submit(ctx, target, form) {
       const given = { name: form.get('username') ?? '', passcode: form.get('passcode') ?? '' };
-      const authentication = await checkPasscode(store, await pageAttempt(catalog, ctx), given, channelOf(ctx));
+      const attempt = await pageAttempt(catalog, ctx, target);
+      const authentication = await checkPasscode(store, attempt, given, channelOf(ctx));
       if (!authentication || !(await finishSignIn(store, ctx, authentication, target))) {
         throw new Refusal(400, 'The passcode is wrong, or no longer works.');
       }

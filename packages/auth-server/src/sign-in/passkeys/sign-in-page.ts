@@ -53,7 +53,7 @@ export function addPasskeySignIn(router: TenantRouter, store: Store, catalog: Ca
         ${fineLink(ctx, signInPath(target), 'Sign in another way')}`,
     }),
     async submit(ctx, target, form) {
-      const authentication = await checkPasskey(store, ctx, await pageAttempt(catalog, ctx), form);
+      const authentication = await checkPasskey(store, ctx, await pageAttempt(catalog, ctx, target), form);
       if (!authentication || !(await finishSignIn(store, ctx, authentication, target))) {
         throw new Refusal(400, 'That passkey was not accepted. It may have been removed, or belong to another site.');
       }

@@ -34,10 +34,8 @@ async function loadStep(store: Store, ctx: TenantContext): Promise<Step | undefi
   const due = await secondFactorDue(store.db, tenant, pending);
   if (!due) return void seeOther(ctx, signInPath(target));
   if (due !== 'setup') return { pending, target, due };
-  const setup = await transact(store, tenant, actorOf(ctx), async (unit) => {
-    return (await findSetup(unit, pending)) ?? beginSetup(unit, pending);
-  });
-  return { pending, target, due, setup };
+  const findOrBegin = async (unit: UnitOfWork) => (await findSetup(unit, pending)) ?? beginSetup(unit, pending);
+  return { pending, target, due, setup: await transact(store, tenant, actorOf(ctx), findOrBegin) };
 }
 
 const codePage = (store: Store, ctx: TenantContext, { pending, target }: Step): Page => ({
@@ -90,7 +88,8 @@ export function addSecondStep(router: TenantRouter, store: Store, catalog: Catal
     async submit(ctx, step, form) {
       const otp = form.get('otp') ?? '';
       if (step.setup) return setUpAndSignIn(store, ctx, step, otp);
-      const authentication = await checkSecondFactor(store, await pageAttempt(catalog, ctx), step.pending, otp);
+      const attempt = await pageAttempt(catalog, ctx, step.target);
+      const authentication = await checkSecondFactor(store, attempt, step.pending, otp);
       if (!authentication || !(await finishSignIn(store, ctx, authentication, step.target))) {
         throw new Refusal(400, 'The code is wrong, or was already used.');
       }

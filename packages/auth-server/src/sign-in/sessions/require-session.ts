@@ -26,8 +26,8 @@ export async function requireSession(
   return undefined;
 }
 
-/** The browser's user. Otherwise it is sent to sign in, and from there back to this page. */
+/** As `requireSession`, for a page on which users change their own account. Signing in leads back to that page. */
 export async function requireOwner(store: Store, ctx: TenantContext, { fresh = false, back = ctx.url } = {}) {
   const session = await requireSession(store, ctx, { fresh, back });
-  return session && { ...ownerOf(store, ctx, session.user), deviceId: session.id };
+  return session && { ...ownerOf(store, ctx, session.user), session };
 }

@@ -17,10 +17,10 @@ export const leadingTo = (path: string, target: string): string =>
 
 export const signInPath = (target: string): string => leadingTo('/signin', target);
 
-/** The app that the target names. It is shown and recorded, and proves nothing. */
-export const appBehind = (catalog: Catalog, ctx: TenantContext): Promise<Client | undefined> =>
-  catalog.client(ctx.state.tenant.id, queryOf(returnTo(ctx)).get('client_id') ?? '');
+/** The client whose `client_id` is in the target's query. Anyone can write that, so it is only shown and logged. */
+export const clientOfTarget = (catalog: Catalog, ctx: TenantContext, target: string): Promise<Client | undefined> =>
+  catalog.client(ctx.state.tenant.id, queryOf(target).get('client_id') ?? '');
 
-/** A try at signing in on one of the pages. */
-export const pageAttempt = async (catalog: Catalog, ctx: TenantContext): Promise<Attempt> =>
-  attemptOf(ctx, (await appBehind(catalog, ctx))?.id);
+/** An attempt to sign in on one of the pages, on the way to `target`. */
+export const pageAttempt = async (catalog: Catalog, ctx: TenantContext, target: string): Promise<Attempt> =>
+  attemptOf(ctx, (await clientOfTarget(catalog, ctx, target))?.id);

@@ -19,7 +19,7 @@ import {
 import type { Store } from '../../platform/storage/store.ts';
 import { rememberBrowser } from '../attempts/guesses.ts';
 import { finishSignIn } from '../sessions/finish.ts';
-import { appBehind, leadingTo, returnTo, signInPath } from '../sessions/return-to.ts';
+import { clientOfTarget, leadingTo, returnTo, signInPath } from '../sessions/return-to.ts';
 import { confirmSignUp, findSignUp, needsPassword, requestSignUp, requireSignUp, signUpInput } from './sign-up.ts';
 
 export function addSignUpPages(router: TenantRouter, store: Store, catalog: Catalog): void {
@@ -29,7 +29,7 @@ export function addSignUpPages(router: TenantRouter, store: Store, catalog: Cata
       return returnTo(ctx);
     },
     async show(ctx, target, sent) {
-      const client = await appBehind(catalog, ctx);
+      const client = await clientOfTarget(catalog, ctx, target);
       const form = ownForm(store.vault, ctx, leadingTo('/signup', target), [
         field('name', 'Name (optional)', { value: sent?.get('name'), autocomplete: 'name', optional: true }),
         field('email', 'Email', { type: 'email', value: sent?.get('email'), autocomplete: 'username' }),

@@ -11,9 +11,9 @@ import { actorOf, ownerOf, seeOther, type TenantContext, type TenantRouter } fro
 import { plainSubmit } from '../../http/pages/fields.ts';
 import { ownForm, readOwnForm } from '../../http/pages/forms.ts';
 import type { Store } from '../../platform/storage/store.ts';
-import { attemptOf, guess } from '../attempts/guesses.ts';
+import { guess } from '../attempts/guesses.ts';
 import { finishSignIn } from '../sessions/finish.ts';
-import { leadingTo, queryOf, returnTo } from '../sessions/return-to.ts';
+import { leadingTo, pageAttempt, returnTo } from '../sessions/return-to.ts';
 import { currentSession } from '../sessions/sessions.ts';
 import { type DeadEnd, deadEnd, withWayBack } from './dead-ends.ts';
 import { identityOf } from './identity.ts';
@@ -52,9 +52,9 @@ async function signIn(
 ): Promise<void> {
   const { tenant } = ctx.state;
   const heard = await hear(store, ctx, upstream, request);
-  const app = await catalog.client(tenant.id, queryOf(request.target).get('client_id') ?? '');
+  const attempt = await pageAttempt(catalog, ctx, request.target);
   let cause: DeadEnd = 'disabled';
-  const user = await guess<User>(store, attemptOf(ctx, app?.id), undefined, async () => {
+  const user = await guess<User>(store, attempt, undefined, async () => {
     const found =
       'cause' in heard
         ? heard

@@ -12,10 +12,10 @@ import { alert, notice, type Page, sendPage } from '../../http/pages/layout.ts';
 import { button, fineLink } from '../../http/pages/parts.ts';
 import type { Store } from '../../platform/storage/store.ts';
 import { lastUse, newSecret, rotateByForm, rotationFields, STATE_NAMES, secretStatus } from '../parts/clients.ts';
+import { appPath, requireOwnApp } from './access.ts';
 import { KINDS, kindOf } from './apps.ts';
 import { appFields, formOf, readAppForm } from './form.ts';
 import { samples } from './samples.ts';
-import { appPath, requireOwnApp } from './visit.ts';
 
 const OBSTACLES: Partial<Record<Client['state'], string>> = {
   pending: 'It gets no tokens until an administrator has approved it.',

@@ -1,9 +1,9 @@
 import { row, section } from '../../http/pages/fields.ts';
 import { button } from '../../http/pages/parts.ts';
 import type { Feature } from '../parts/feature.ts';
+import { hasPortal } from './access.ts';
 import { addAppPages } from './app-pages.ts';
 import { addHomePages } from './home-pages.ts';
-import { hasPortal } from './visit.ts';
 
 export const portal: Feature = {
   addPages(router, store) {

@@ -9,10 +9,10 @@ import { notice, sendPage } from '../../http/pages/layout.ts';
 import { backToAccount, fineLink, rowButton } from '../../http/pages/parts.ts';
 import type { Store } from '../../platform/storage/store.ts';
 import { lastUse, onceField, STATE_NAMES, spendForm } from '../parts/clients.ts';
+import { appPath, requireDeveloper } from './access.ts';
 import { appPage } from './app-pages.ts';
 import { KINDS, type Kind, kindOf, registerApp } from './apps.ts';
 import { appFields, readAppForm } from './form.ts';
-import { appPath, requireDeveloper } from './visit.ts';
 
 const appRow = (ctx: TenantContext, client: Client): Html =>
   row(
@@ -26,7 +26,7 @@ export function addHomePages(router: TenantRouter, store: Store): void {
     const developer = await requireDeveloper(store, ctx);
     if (!developer) return;
     const { id, settings } = ctx.state.tenant;
-    const apps = await listOwnedClients(store.db, id, developer.userId);
+    const apps = await listOwnedClients(store.db, id, developer.user.id);
     sendPage(ctx, {
       title: 'Your apps',
       lead: `Build something that signs people in with ${settings.name}, or that calls its APIs.`,
@@ -64,10 +64,10 @@ export function addHomePages(router: TenantRouter, store: Store): void {
         fineLink(ctx, '/developer', 'Back to your apps'),
       ],
     }),
-    async submit(ctx, { userId, kind, change }, form) {
+    async submit(ctx, { user, kind, change }, form) {
       const app = await change(async (unit) => {
         await spendForm(unit, form);
-        return registerApp(unit, userId, kind, readAppForm(kind, form));
+        return registerApp(unit, user.id, kind, readAppForm(kind, form));
       });
       sendPage(ctx, appPage(store, ctx, app));
     },

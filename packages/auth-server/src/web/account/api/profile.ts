@@ -17,7 +17,6 @@ export const profileOf = (user: User): z.output<typeof profile> => ({
 const settings = z.record(z.string(), z.unknown(), 'The body must be a JSON object.');
 const route = accountRoutes('Your account');
 const SETTINGS = '/api/v1/account/settings';
-const ownSettings = { response: settings };
 
 export const profileRoutes = (store: Store): JsonRoute[] => [
   route('GET', '/api/v1/account/profile', {
@@ -36,23 +35,23 @@ export const profileRoutes = (store: Store): JsonRoute[] => [
       }),
   }),
   route('GET', SETTINGS, {
-    ...ownSettings,
     summary: 'Read your settings',
     description: 'A JSON object for your apps to use as they like. It starts empty.',
+    response: settings,
     handle: ({ caller }) => readSettings(store.db, caller.tenant.id, caller.user.id),
   }),
   route('PUT', SETTINGS, {
-    ...ownSettings,
     summary: 'Replace your settings',
     body: settings,
+    response: settings,
     refusals: { 413: SETTINGS_LIMIT },
     handle: ({ caller: { change, user }, body }) => change((unit) => replaceSettings(unit, user.id, body)),
   }),
   route('PATCH', SETTINGS, {
-    ...ownSettings,
     summary: 'Change some of your settings',
     description: 'Sets the top-level keys that are sent, and removes those sent as null.',
     body: settings,
+    response: settings,
     refusals: { 413: SETTINGS_LIMIT },
     handle: ({ caller: { change, user }, body }) => change((unit) => changeSettings(unit, user.id, body)),
   }),

@@ -5,13 +5,14 @@ import { seeOther, type TenantRouter } from '../../../http/context/request.ts';
 import { readOwnForm } from '../../../http/pages/forms.ts';
 import type { Store } from '../../../platform/storage/store.ts';
 import { requireOwner } from '../../../sign-in/sessions/require-session.ts';
+import type { BrowserSession } from '../../../sign-in/sessions/sessions.ts';
 
 /** A button on `/account` that ends something. `act` returns the path to go to next. */
 export function addAccountAction(
   router: TenantRouter,
   store: Store,
   path: string,
-  act: (unit: UnitOfWork, owner: Owner & { deviceId: string }, form: URLSearchParams) => Promise<string>,
+  act: (unit: UnitOfWork, owner: Owner & { session: BrowserSession }, form: URLSearchParams) => Promise<string>,
 ): void {
   router.post(path, async (ctx) => {
     const form = await readOwnForm(store.vault, ctx);

@@ -39,12 +39,12 @@ export async function devicesSection(store: Store, ctx: TenantContext, session: 
 }
 
 export function addDeviceActions(router: TenantRouter, store: Store): void {
-  addAccountAction(router, store, '/account/devices/end', async (unit, { user, deviceId }, form) => {
+  addAccountAction(router, store, '/account/devices/end', async (unit, { user, session }, form) => {
     await endDevice(unit, user.id, form.get('device') ?? '');
-    return form.get('device') === deviceId ? '/logout/success' : '/account?done=device-ended';
+    return form.get('device') === session.id ? '/logout/success' : '/account?done=device-ended';
   });
-  addAccountAction(router, store, '/account/devices/end-others', async (unit, { user, deviceId }) => {
-    await endOtherDevices(unit, user.id, deviceId);
+  addAccountAction(router, store, '/account/devices/end-others', async (unit, { user, session }) => {
+    await endOtherDevices(unit, user.id, session.id);
     return '/account?done=other-devices-ended';
   });
   addAccountAction(router, store, '/account/devices/end-all', async (unit, { user }) => {

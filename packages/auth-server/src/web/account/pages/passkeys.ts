@@ -5,7 +5,7 @@ import { removeOwnPasskey, renamePasskey } from '../../../domain/credentials/edi
 import { listPasskeys, type Passkey, requirePasskey, takesPasskeys } from '../../../domain/credentials/passkeys.ts';
 import { label } from '../../../domain/fields/schemas.ts';
 import { isDirectoryUser } from '../../../domain/users/directory-links.ts';
-import { ownerOf, seeOther, type TenantContext, type TenantRouter } from '../../../http/context/request.ts';
+import { seeOther, type TenantContext, type TenantRouter } from '../../../http/context/request.ts';
 import { field, hidden, row, section, submit, timeOf } from '../../../http/pages/fields.ts';
 import { addFormPage } from '../../../http/pages/form-page.ts';
 import { ownForm, readOwnForm } from '../../../http/pages/forms.ts';
@@ -14,7 +14,7 @@ import type { Store } from '../../../platform/storage/store.ts';
 import { ceremonyForm, NEEDS_SCRIPT } from '../../../sign-in/passkeys/ceremony-form.ts';
 import { creationOptions, registerPasskey } from '../../../sign-in/passkeys/register.ts';
 import { requirePasskeys } from '../../../sign-in/passkeys/relying-party.ts';
-import { requireSession } from '../../../sign-in/sessions/require-session.ts';
+import { requireOwner, requireSession } from '../../../sign-in/sessions/require-session.ts';
 import type { BrowserSession } from '../../../sign-in/sessions/sessions.ts';
 
 const ADD = '/account/passkeys/new';
@@ -34,10 +34,10 @@ export async function passkeySection(store: Store, ctx: TenantContext, { user }:
   const held = await listPasskeys(store.db, tenant.id, user.id);
   const offered = takesPasskeys(tenant) && !(await isDirectoryUser(store.db, tenant.id, user.id));
   if (!offered && held.length === 0) return undefined;
-  const change = ({ id, name }: Passkey) => rowButton(ctx, `/account/passkeys/${id}`, 'Change', name);
+  const changeButton = ({ id, name }: Passkey) => rowButton(ctx, `/account/passkeys/${id}`, 'Change', name);
   const add = button(ctx, ADD, 'Add a passkey');
   return section('Passkeys', [
-    held.map((passkey) => row(passkey.name, history(passkey), change(passkey))),
+    held.map((passkey) => row(passkey.name, history(passkey), changeButton(passkey))),
     offered
       ? row(held.length ? 'Another device' : 'None yet', 'Sign in with your fingerprint, face or PIN.', add)
       : html`<p class="hint">Signing in with a passkey is turned off here.</p>`,
@@ -77,8 +77,8 @@ export function addPasskeyPages(router: TenantRouter, store: Store): void {
 
   addFormPage(router, store.vault, '/account/passkeys/:id', {
     async load(ctx, { id = '' }) {
-      const { user } = (await requireSession(store, ctx, { fresh: true, back: ctx.path })) ?? {};
-      return user && { user, passkey: await requirePasskey(store.db, ctx.state.tenant.id, user.id, id) };
+      const owner = await requireOwner(store, ctx, { fresh: true, back: ctx.path });
+      return owner && { ...owner, passkey: await requirePasskey(store.db, owner.tenant.id, owner.user.id, id) };
     },
     show: (ctx, { passkey }, sent) => ({
       title: 'Your passkey',
@@ -92,9 +92,9 @@ export function addPasskeyPages(router: TenantRouter, store: Store): void {
         backToAccount(ctx),
       ],
     }),
-    async submit(ctx, { user, passkey }, form) {
+    async submit(ctx, { user, change, passkey }, form) {
       const remove = form.has('remove');
-      await ownerOf(store, ctx, user).change((unit) =>
+      await change((unit) =>
         remove ? removeOwnPasskey(unit, user, passkey.id) : renamePasskey(unit, user.id, passkey.id, nameIn(form)),
       );
       seeOther(ctx, `/account?done=passkey-${remove ? 'removed' : 'renamed'}`);

@@ -78,7 +78,7 @@ export function addProfilePages(router: TenantRouter, store: Store): void {
       ],
     }),
     async submit(ctx, owner, form) {
-      await changePassword(store, owner, form.get('password') ?? '', owner.deviceId);
+      await changePassword(store, owner, form.get('password') ?? '', owner.session.id);
       seeOther(ctx, '/account?done=password-changed');
     },
   });

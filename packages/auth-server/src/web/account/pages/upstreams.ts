@@ -3,13 +3,13 @@ import { unlinkUpstream } from '../../../domain/credentials/edit-upstream-links.
 import { listLinks, offeredUpstreams, requireUpstream } from '../../../domain/credentials/upstream-links.ts';
 import { nameOf, type Upstream } from '../../../domain/tenants/upstream-settings.ts';
 import { isDirectoryUser } from '../../../domain/users/directory-links.ts';
-import { ownerOf, seeOther, type TenantContext, type TenantRouter } from '../../../http/context/request.ts';
+import { seeOther, type TenantContext, type TenantRouter } from '../../../http/context/request.ts';
 import { row, section, submit, timeOf } from '../../../http/pages/fields.ts';
 import { addFormPage } from '../../../http/pages/form-page.ts';
 import { ownForm } from '../../../http/pages/forms.ts';
 import { fineLink, rowButton } from '../../../http/pages/parts.ts';
 import type { Store } from '../../../platform/storage/store.ts';
-import { requireSession } from '../../../sign-in/sessions/require-session.ts';
+import { requireOwner } from '../../../sign-in/sessions/require-session.ts';
 import { returnTo } from '../../../sign-in/sessions/return-to.ts';
 import type { BrowserSession } from '../../../sign-in/sessions/sessions.ts';
 import { linkPath, withWayBack } from '../../../sign-in/upstream/dead-ends.ts';
@@ -36,8 +36,8 @@ export async function upstreamSection(store: Store, ctx: TenantContext, { user }
 export function addUpstreamPages(router: TenantRouter, store: Store): void {
   async function load(ctx: TenantContext, among: Upstream[], id: string | undefined) {
     const upstream = requireUpstream(among, id);
-    const session = await requireSession(store, ctx, { fresh: true, back: ctx.url });
-    return session && { upstream, user: session.user };
+    const owner = await requireOwner(store, ctx, { fresh: true });
+    return owner && { ...owner, upstream };
   }
   const cancel = (ctx: TenantContext) => fineLink(ctx, returnTo(ctx), 'Not now');
 
@@ -65,8 +65,8 @@ export function addUpstreamPages(router: TenantRouter, store: Store): void {
       lead: 'It will no longer sign you in. Devices that are signed in stay so.',
       body: [ownForm(store.vault, ctx, ctx.path, submit(`Unlink ${nameOf(upstream)}`, 'danger')), cancel(ctx)],
     }),
-    async submit(ctx, { upstream, user }) {
-      await ownerOf(store, ctx, user).change((unit) => unlinkUpstream(unit, user, upstream));
+    async submit(ctx, { upstream, user, change }) {
+      await change((unit) => unlinkUpstream(unit, user, upstream));
       seeOther(ctx, '/account?done=upstream-unlinked');
     },
   });

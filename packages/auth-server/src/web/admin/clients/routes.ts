@@ -39,8 +39,8 @@ const client = z.object({
 const initialAccessToken = z.object({ id: z.string(), uses_left: z.int(), expires_at: time });
 
 const route = adminRoutes('Clients');
-const ofOne = { params: z.object({ id: clientId }) };
 const MISSING = { 404: 'There is no such client.' };
+const oneClient = { params: z.object({ id: clientId }), refusals: MISSING };
 
 export const clientRoutes = ({ db }: Store): AdminRoute[] => [
   route('GET', PATH, {
@@ -66,14 +66,13 @@ export const clientRoutes = ({ db }: Store): AdminRoute[] => [
     },
   }),
   route('GET', `${PATH}/:id`, {
-    ...ofOne,
+    ...oneClient,
     summary: 'Read a client',
-    refusals: MISSING,
     response: client,
     handle: async ({ caller, params }) => describeClient(await requireClient(db, caller.tenant.id, params.id)),
   }),
   route('PATCH', `${PATH}/:id`, {
-    ...ofOne,
+    ...oneClient,
     summary: 'Change, disable or enable a client',
     description: 'What is left out stays as it is. Disabling ends its grants and tokens.',
     refusals: { ...MISSING, 409: 'It has to be approved, not enabled.' },
@@ -87,13 +86,12 @@ export const clientRoutes = ({ db }: Store): AdminRoute[] => [
       }),
   }),
   route('DELETE', `${PATH}/:id`, {
-    ...ofOne,
+    ...oneClient,
     summary: 'Delete a client',
-    refusals: MISSING,
     handle: ({ caller, params }) => caller.change((unit) => deleteClient(unit, params.id)),
   }),
   route('POST', `${PATH}/:id/approve`, {
-    ...ofOne,
+    ...oneClient,
     summary: 'Approve an app',
     description: 'Its developer can change its name and scope until then, so say which you looked at.',
     refusals: { ...MISSING, 409: 'It does not wait for approval, or is not as you saw it.' },
@@ -105,13 +103,13 @@ export const clientRoutes = ({ db }: Store): AdminRoute[] => [
       caller.change((unit) => approveClient(unit, params.id, { name: query.if_name, scope: query.if_scope })),
   }),
   route('POST', `${PATH}/:id/reject`, {
-    ...ofOne,
+    ...oneClient,
     summary: 'Reject an app',
     refusals: { ...MISSING, 409: 'It does not wait for approval.' },
     handle: ({ caller, params }) => caller.change((unit) => rejectClient(unit, params.id)),
   }),
   route('POST', `${PATH}/:id/rotate-secret`, {
-    ...ofOne,
+    ...oneClient,
     summary: "Replace a client's secret",
     refusals: { ...MISSING, 409: 'It does not use a secret.' },
     body: z.strictObject({ overlap: secretOverlap.default(0).describe('Seconds for which the old one still works.') }),

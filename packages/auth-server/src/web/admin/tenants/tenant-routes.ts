@@ -27,7 +27,7 @@ export const tenantSearch = pageQuery(tenantId).extend({
 
 const route = adminRoutes('Tenants');
 const one = { params: z.object({ id: tenantId }), refusals: { 404: 'There is no such tenant.' } };
-const notDefault = { ...one.refusals, 409: 'It is the default tenant.' };
+const notDefault = { ...one, refusals: { ...one.refusals, 409: 'It is the default tenant.' } };
 
 export function tenantRoutes(store: Store): AdminRoute[] {
   type Call = { caller: Administration; ctx: Context; params: { id: string } };
@@ -68,9 +68,8 @@ export function tenantRoutes(store: Store): AdminRoute[] {
       handle: async (call) => describeTenant((await named(call)).tenant),
     }),
     route('PATCH', `${PATH}/:id`, {
-      ...one,
+      ...notDefault,
       summary: 'Disable or enable a tenant',
-      refusals: notDefault,
       description: `Disabling ends every sign-in and token, and its URLs answer 404. Enabling revives none. ${ONLY_DEFAULT}`,
       body: z.strictObject({ disabled: z.boolean() }),
       response: tenant,
@@ -88,31 +87,27 @@ export function tenantRoutes(store: Store): AdminRoute[] {
       handle: async (call) => revokeWithinShare(await named(call), revokeAll),
     }),
     route('DELETE', `${PATH}/:id`, {
-      ...one,
+      ...notDefault,
       summary: 'Delete a tenant',
-      refusals: notDefault,
       description: `With its users, clients, keys and audit log. ${ONLY_DEFAULT}`,
       handle: async (call) => (await fromAbove(call)).change(deleteTenant),
     }),
   ];
 }
 
-export function settingsRoutes(store: Store): AdminRoute[] {
-  const settings = { response: tenantSettings };
-  return [
-    route('GET', '/api/v1/admin/settings', {
-      ...settings,
-      summary: 'Show the tenant settings',
-      description: 'Secrets are never shown.',
-      handle: ({ caller }) => caller.tenant.settings,
-    }),
-    route('PATCH', '/api/v1/admin/settings', {
-      ...settings,
-      summary: 'Change the tenant settings',
-      body: tenantChanges,
-      description: `What is left out stays, and null clears an optional field. Only administrators of the default tenant may change ${BEYOND_A_TENANT.join(', ')}.`,
-      refusals: { 409: 'A host is taken, or no administrator could sign in afterwards.' },
-      handle: async ({ caller, body }) => (await changeSettings(store, caller, () => body)).settings,
-    }),
-  ];
-}
+export const settingsRoutes = (store: Store): AdminRoute[] => [
+  route('GET', '/api/v1/admin/settings', {
+    summary: 'Show the tenant settings',
+    description: 'Secrets are never shown.',
+    response: tenantSettings,
+    handle: ({ caller }) => caller.tenant.settings,
+  }),
+  route('PATCH', '/api/v1/admin/settings', {
+    summary: 'Change the tenant settings',
+    body: tenantChanges,
+    description: `What is left out stays, and null clears an optional field. Only administrators of the default tenant may change ${BEYOND_A_TENANT.join(', ')}.`,
+    response: tenantSettings,
+    refusals: { 409: 'A host is taken, or no administrator could sign in afterwards.' },
+    handle: async ({ caller, body }) => (await changeSettings(store, caller, () => body)).settings,
+  }),
+];

@@ -13,7 +13,6 @@ import { NO_USER, oneUser, USERS } from './user-routes.ts';
 import { assignPassword } from './users.ts';
 
 const route = adminRoutes('Users');
-const paged = pageQuery(z.string());
 
 /** How a user signs in, and where they are signed in. */
 export const accessRoutes = ({ db }: Store): AdminRoute[] => [
@@ -49,7 +48,7 @@ export const accessRoutes = ({ db }: Store): AdminRoute[] => [
     ...oneUser,
     summary: 'List the devices of a user',
     description: 'The apps and browsers in which they are signed in, the latest first.',
-    query: paged,
+    query: pageQuery(z.string()),
     response: pageSchema(signedInDevice),
     async handle({ caller, params, query: { limit, cursor } }) {
       const { id } = await requireUserById(db, caller.tenant.id, params.id);
@@ -77,7 +76,7 @@ export const accessRoutes = ({ db }: Store): AdminRoute[] => [
   route('GET', `${USERS}/:id/apps`, {
     ...oneUser,
     summary: 'List the approved apps of a user',
-    query: paged,
+    query: pageQuery(z.string()),
     response: pageSchema(approvedApp),
     async handle({ caller, params, query: { limit, cursor } }) {
       const { id } = await requireUserById(db, caller.tenant.id, params.id);

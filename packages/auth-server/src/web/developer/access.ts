@@ -1,29 +1,19 @@
 import { Refusal } from '@grantwell/shared/errors';
 import { type Client, findClient } from '../../domain/clients/find.ts';
+import type { Owner } from '../../domain/self-service/requester.ts';
 import type { Tenant } from '../../domain/tenants/find.ts';
-import type { Transact } from '../../domain/tenants/unit-of-work.ts';
 import type { TenantContext } from '../../http/context/request.ts';
 import type { Store } from '../../platform/storage/store.ts';
 import { requireOwner } from '../../sign-in/sessions/require-session.ts';
-
-export interface Developer {
-  userId: string;
-  change: Transact;
-}
 
 export const hasPortal = ({ settings }: Tenant): boolean => settings.developer_portal !== 'off';
 
 export const appPath = ({ id }: Client, rest = ''): string => `/developer/apps/${id}${rest}`;
 
 /** Nothing, and a redirect to sign in, without a session. */
-export async function requireDeveloper(
-  store: Store,
-  ctx: TenantContext,
-  fresh = false,
-): Promise<Developer | undefined> {
+export async function requireDeveloper(store: Store, ctx: TenantContext, fresh = false): Promise<Owner | undefined> {
   if (!hasPortal(ctx.state.tenant)) throw new Refusal(404, 'The developer portal is off.');
-  const owner = await requireOwner(store, ctx, { fresh });
-  return owner && { userId: owner.user.id, change: owner.change };
+  return requireOwner(store, ctx, { fresh });
 }
 
 /** Someone else's app looks like one that does not exist. */
@@ -31,6 +21,6 @@ export async function requireOwnApp(store: Store, ctx: TenantContext, id = '', f
   const developer = await requireDeveloper(store, ctx, fresh);
   if (!developer) return undefined;
   const client = await findClient(store.db, ctx.state.tenant.id, id);
-  if (client?.ownerId !== developer.userId) throw new Refusal(404, 'You have no such app.');
+  if (client?.ownerId !== developer.user.id) throw new Refusal(404, 'You have no such app.');
   return { ...developer, client };
 }
