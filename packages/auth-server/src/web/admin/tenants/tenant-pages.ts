@@ -1,11 +1,10 @@
 import { refuseField } from '@grantwell/shared/errors';
 import { html } from '@grantwell/shared/http/html';
-import { pageOf } from '@grantwell/shared/json-api/paging';
 import { parseInput } from '@grantwell/shared/parse';
 import { createTenant, turnTo } from '../../../domain/administration/govern.ts';
 import { type Administration, requireGovernsAll } from '../../../domain/administration/privilege.ts';
 import { deleteTenant, setTenantDisabled, tenantChanges } from '../../../domain/tenants/edit.ts';
-import { searchTenants, type Tenant } from '../../../domain/tenants/find.ts';
+import type { Tenant } from '../../../domain/tenants/find.ts';
 import { DEFAULT_TENANT, tenantId } from '../../../domain/tenants/settings.ts';
 import { copyable, field, row, section, submit } from '../../../http/pages/fields.ts';
 import type { Store } from '../../../platform/storage/store.ts';
@@ -13,7 +12,7 @@ import { addConfirmation } from '../console/confirm.ts';
 import type { AddConsolePage, Visit } from '../console/pages.ts';
 import { actionButton, buttonTo, columnForm, filtersOf, link, nextPage, searchForm, table } from '../console/parts.ts';
 import { readControls, showControls, text } from './controls.ts';
-import { tenantSearch } from './tenant-routes.ts';
+import { pageOfTenants, tenantSearch } from './tenant-routes.ts';
 
 const NEW_TENANT = {
   id: text('ID', { hint: 'Lower-case letters, digits and hyphens. It is part of the issuer, and cannot be changed.' }),
@@ -24,11 +23,9 @@ const stateOf = ({ disabled }: Tenant): string => (disabled ? 'Disabled' : 'Enab
 
 function addListPage(add: AddConsolePage, store: Store): void {
   add('/tenants', {
-    async load(visit) {
+    load(visit) {
       requireGovernsAll(visit);
-      const query = filtersOf(visit, tenantSearch);
-      const found = await searchTenants(store.db, store.rootIssuer, { ...query, limit: query.limit + 1 });
-      return pageOf(found, query.limit, ({ id }) => id);
+      return pageOfTenants(store, filtersOf(visit, tenantSearch));
     },
     show(visit, { items, next_cursor }, sent) {
       const rows = items.map((one) => [link(visit, `/tenants/${one.id}`, one.id), one.settings.name, stateOf(one)]);

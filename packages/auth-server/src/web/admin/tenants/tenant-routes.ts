@@ -25,6 +25,11 @@ export const tenantSearch = pageQuery(tenantId).extend({
   q: z.string().max(200, 'is limited to 200 characters').optional().describe('Part of an id, a name or an issuer.'),
 });
 
+export async function pageOfTenants({ db, rootIssuer }: Store, search: z.output<typeof tenantSearch>) {
+  const found = await searchTenants(db, rootIssuer, { ...search, limit: search.limit + 1 });
+  return pageOf(found, search.limit, ({ id }) => id);
+}
+
 const route = adminRoutes('Tenants');
 const one = { params: z.object({ id: tenantId }), refusals: { 404: 'There is no such tenant.' } };
 const notDefault = { ...one, refusals: { ...one.refusals, 409: 'It is the default tenant.' } };
@@ -44,8 +49,8 @@ export function tenantRoutes(store: Store): AdminRoute[] {
       response: pageSchema(tenant),
       async handle({ caller, query }) {
         requireGovernsAll(caller);
-        const found = await searchTenants(store.db, store.rootIssuer, { ...query, limit: query.limit + 1 });
-        return pageOf(found.map(describeTenant), query.limit, ({ id }) => id);
+        const page = await pageOfTenants(store, query);
+        return { ...page, items: page.items.map(describeTenant) };
       },
     }),
     route('POST', PATH, {
