@@ -37,7 +37,7 @@ function passwordForm(store: Store, ctx: TenantContext, target: string, name: st
   ]);
 }
 
-/** All that leads to a browser session. The sign-in page has the password form, and a button for each other way. */
+/** Every page that leads to a browser session. `/signin` has the password form and a button for each other method. */
 export function addSignInRoutes(router: TenantRouter, store: Store, catalog: Catalog): void {
   for (const { addPages } of METHODS) addPages(router, store, catalog);
   addSecondStep(router, store, catalog);

@@ -8,22 +8,22 @@ export function cookieJar(ctx: TenantContext): TenantContext['cookies'] {
   return ctx.cookies;
 }
 
-/** Named for the tenant, because the default tenant's path covers the others'. The prefixes are RFC 6265bis §4.1.3. */
-function describe(ctx: TenantContext, use: string): { name: string; path: string } {
+/** The name holds the tenant's id, as the default tenant's path covers all others. Prefixes: RFC 6265bis §4.1.3. */
+function nameAndPath(ctx: TenantContext, use: string): { name: string; path: string } {
   const { tenant } = ctx.state;
   const path = publicPath(tenant.issuer) || '/';
   const prefix = !cookieJar(ctx).secure ? '' : path === '/' ? '__Host-' : '__Secure-';
   return { name: `${prefix}grantwell-${use}.${tenant.id}`, path };
 }
 
-/** Our cookies hold one random secret each. Anything else is ignored. */
+/** Each of our cookies holds one random secret. A value of any other shape is ignored. */
 export function readCookie(ctx: TenantContext, use: string): string | undefined {
-  return ctx.cookies.get(describe(ctx, use).name, { signed: false })?.match(/^[\w-]{43}$/)?.[0];
+  return ctx.cookies.get(nameAndPath(ctx, use).name, { signed: false })?.match(/^[\w-]{43}$/)?.[0];
 }
 
-/** `null` removes it. */
+/** A `secret` of `null` removes the cookie. */
 export function writeCookie(ctx: TenantContext, use: string, secret: string | null, lifetime = 0): void {
-  const { name, path } = describe(ctx, use);
+  const { name, path } = nameAndPath(ctx, use);
   const expires = after(lifetime);
   cookieJar(ctx).set(name, secret, { path, expires, httpOnly: true, sameSite: 'lax', signed: false, overwrite: true });
 }

@@ -11,11 +11,11 @@ import type { Actor, Store } from '../../platform/storage/store.ts';
 
 export interface TenantState extends DefaultState {
   tenant: Tenant;
-  /** The client that the request names. Only past client authentication does that prove anything. */
+  /** The client that the request names. Until client authentication has passed, this is only a claim. */
   client?: Client | undefined;
-  /** As the request spells it. */
+  /** The `grant_type` parameter, as it was sent. */
   grantType?: string | null;
-  /** The user whose grant `/token` has just issued a token under. */
+  /** The user for whom `/token` has just issued a token. */
   tokenUser?: User;
 }
 
@@ -23,7 +23,7 @@ export interface TenantState extends DefaultState {
 export type TenantContext = ParameterizedContext<TenantState>;
 export type TenantRouter = Router<TenantState>;
 
-/** The provider and the JSON routes run on our context, past `resolveTenant`, but their types do not know it. */
+/** For the provider and the JSON routes, which run after `resolveTenant` but are typed with Koa's plain context. */
 export const inTenant = (ctx: Context): TenantContext => ctx as TenantContext;
 
 export const deviceOf = (ctx: TenantContext): Device => ({

@@ -6,19 +6,19 @@ import type { Catalog } from '../../domain/catalog.ts';
 import type { HostClaim } from '../../domain/tenants/hosts.ts';
 import type { Follower } from '../../platform/changes/follow.ts';
 
-/** What a request's host says about it. */
+/** What a request's host name says about which tenant the request is for. */
 export interface HostMatch {
-  /** Whether it came to the root issuer's host. With no claim either, it came to a node's own address. */
+  /** Whether the host is the root issuer's. If not, and no tenant claims it, the host is a node's own address. */
   atRoot: boolean;
   claim?: HostClaim | undefined;
-  /** Why the claim may be out of date. Only what needs no tenant may then be answered. */
+  /** The error that kept `claim` from being checked. With one, only requests that need no tenant are answered. */
   outage?: unknown;
 }
 
 const INSERTED = /^(\/\.well-known\/(?:openid-configuration|oauth-authorization-server))(\/.+)$/;
 const PROBES = ['/healthz', '/readyz'];
 
-/** RFC 8414 §3 puts the well-known part before the issuer's path. This moves it behind, where the routes are. */
+/** RFC 8414 §3 puts `/.well-known/…` before the issuer's path. Our routes expect it after that path. */
 function appendWellKnown(ctx: Context, prefix: string): void {
   const [, wellKnown, issuerPath = ''] = INSERTED.exec(ctx.path) ?? [];
   if (wellKnown && `${issuerPath}/`.startsWith(`${prefix}/`)) ctx.path = `${issuerPath}${wellKnown}`;
@@ -51,7 +51,7 @@ export function resolveHost(settings: AuthSettings, follower: Follower, catalog:
     ctx.state.match = match;
     const site = claim?.issuer ? siteAt(claim.issuer) : root;
     ctx.state.assets = `${site.prefix}/assets`;
-    // An alias has no path of its own: all of it redirects.
+    // A host alias has no path prefix to remove: every request to it is redirected.
     if (claim && !claim.issuer) return next();
     appendWellKnown(ctx, site.prefix);
     try {

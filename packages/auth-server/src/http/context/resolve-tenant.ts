@@ -11,7 +11,7 @@ import { isProtocolPath } from './paths.ts';
 import type { TenantState } from './request.ts';
 import type { HostMatch } from './resolve-host.ts';
 
-/** Takes `/t/acme` off `ctx.path`. Nothing if what it names cannot be a tenant. */
+/** Removes `/t/ID` from `ctx.path` and returns the id. Undefined if no tenant can have that id there. */
 function takeIdFromPath(ctx: Context): string | undefined {
   const [, named, rest] = /^\/t\/([^/]+)(.*)$/.exec(ctx.path) ?? [];
   if (named === undefined) return DEFAULT_TENANT;
@@ -19,7 +19,7 @@ function takeIdFromPath(ctx: Context): string | undefined {
   return named !== DEFAULT_TENANT && tenantId.safeParse(named).success ? named : undefined;
 }
 
-/** The path under the issuer to redirect to, if the request came by another of the tenant's names. */
+/** The path under the issuer to redirect to, if the request came to an alias or another non-issuer URL. */
 function pathAtIssuer({ path }: Context, { atRoot, claim }: HostMatch, { id, issuer, rootIssuer }: Tenant) {
   if (claim?.issuer) return undefined;
   if (claim) {
@@ -28,11 +28,11 @@ function pathAtIssuer({ path }: Context, { atRoot, claim }: HostMatch, { id, iss
     return rest.startsWith('/') ? rest : '/';
   }
   if (id === DEFAULT_TENANT || issuer === `${rootIssuer}/t/${id}`) return undefined;
-  // A node answers programs at its own address. Pages could not work there: their links lack `/t/ID`.
+  // At a node's own address, APIs are answered. Pages are redirected, since their links would lack `/t/ID`.
   return atRoot || !(isProtocolPath(path) || path.startsWith('/api/')) ? path : undefined;
 }
 
-/** Finds the tenant from the host, or else from the path. Past here, the caches are up to date. */
+/** Finds the tenant from the host, or else from the path. Later middleware can rely on up-to-date caches. */
 export function resolveTenant(follower: Follower, catalog: Catalog): Middleware<TenantState> {
   return async (ctx, next) => {
     const match: HostMatch = ctx.state.match;

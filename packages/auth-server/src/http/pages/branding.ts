@@ -14,7 +14,7 @@ function send(ctx: Context, type: string, content: string | Buffer): void {
   if (ctx.fresh) ctx.status = 304;
 }
 
-/** A tenant's colour and logo, as files of its own: the pages allow no inline style and no outside asset. */
+/** Serves a tenant's colour and logo as files, since the pages' CSP allows no inline style or outside asset. */
 export function addBrandingRoutes(router: TenantRouter): void {
   router.get(COLOUR_PATH, (ctx, next) => {
     const { colour } = ctx.state.tenant.settings;

@@ -3,7 +3,7 @@ type Rgb = number[];
 const BLACK = [0, 0, 0];
 const WHITE = [255, 255, 255];
 
-/** In each scheme, the background in style.css that is hardest to read a link on. */
+/** For the light and the dark theme, the background in style.css on which a link is hardest to read. */
 const LIGHT = '#f4f5f8';
 const DARK = '#1b1e27';
 
@@ -27,26 +27,26 @@ function contrast(one: Rgb, other: Rgb): number {
   return Math.max(ratio, 1 / ratio);
 }
 
-const inkOn = (ground: Rgb): Rgb => (contrast(ground, WHITE) >= contrast(ground, BLACK) ? WHITE : BLACK);
+const textOn = (background: Rgb): Rgb => (contrast(background, WHITE) >= contrast(background, BLACK) ? WHITE : BLACK);
 
 const mix = (from: Rgb, to: Rgb, share: number): Rgb =>
   from.map((byte, index) => Math.round(byte + ((to[index] ?? 0) - byte) * share));
 
-/** The colour, darkened or lightened no more than it takes to stand out from the ground. */
-function standingOut(colour: Rgb, ground: Rgb, least: number): string {
-  const shades = Array.from({ length: 50 }, (_, step) => mix(colour, inkOn(ground), step / 50));
-  return format(shades.find((shade) => contrast(shade, ground) >= least) ?? inkOn(ground));
+/** The colour, darkened or lightened just enough to reach the contrast `least` against the background. */
+function readableShade(colour: Rgb, background: Rgb, least: number): string {
+  const shades = Array.from({ length: 50 }, (_, step) => mix(colour, textOn(background), step / 50));
+  return format(shades.find((shade) => contrast(shade, background) >= least) ?? textOn(background));
 }
 
-/** Sets style.css's variables from one colour. Buttons get it exactly, and whatever is text gets a readable shade. */
+/** Sets style.css's variables from one colour. Buttons get the exact colour, and links a readable shade of it. */
 export function stylesheetFor(hex: string): string {
   const accent = parse(hex);
-  const ink = inkOn(accent);
-  const on = (ground: string): string =>
-    `--link: ${standingOut(accent, parse(ground), LINK_CONTRAST)}; ` +
-    `--accent-edge: ${standingOut(accent, parse(ground), EDGE_CONTRAST)};`;
-  const hover = mix(accent, ink === WHITE ? BLACK : WHITE, 0.15);
-  return `:root { --accent: ${hex}; --on-accent: ${format(ink)}; --accent-hover: ${format(hover)}; ${on(LIGHT)} }
+  const text = textOn(accent);
+  const on = (background: string): string =>
+    `--link: ${readableShade(accent, parse(background), LINK_CONTRAST)}; ` +
+    `--accent-edge: ${readableShade(accent, parse(background), EDGE_CONTRAST)};`;
+  const hover = mix(accent, text === WHITE ? BLACK : WHITE, 0.15);
+  return `:root { --accent: ${hex}; --on-accent: ${format(text)}; --accent-hover: ${format(hover)}; ${on(LIGHT)} }
 @media (prefers-color-scheme: dark) { :root { ${on(DARK)} } }
 `;
 }

@@ -9,7 +9,7 @@ export interface Field {
   hint?: Content;
   optional?: boolean;
   autofocus?: boolean;
-  /** Asks a phone for its digit keys. */
+  /** Makes a phone show its numeric keypad. */
   numeric?: boolean;
 }
 
@@ -36,12 +36,12 @@ export const plainSubmit = (label: string, about?: string): Html =>
 /** A heading and what belongs under it, on a wide page. */
 export const section = (title: string, content: Content): Html => html`<section><h2>${title}</h2>${content}</section>`;
 
-/** One thing in a section: what it is, a line about it, and what can be done with it. */
+/** One item in a section: its name, a line of detail, and its buttons. */
 export const row = (title: Content, detail: Content, actions?: Content): Html =>
   html`<div class="row"><div><strong>${title}</strong><div class="hint">${detail}</div></div>
     <div class="row-actions">${actions}</div></div>`;
 
-/** Pages run no script, so they cannot know the reader's zone. */
+/** In UTC, because pages run no script and so cannot know the reader's time zone. */
 export const timeOf = (time: Date): Html =>
   html`<time datetime="${time.toISOString()}">${time.toISOString().slice(0, 16).replace('T', ' ')} UTC</time>`;
 

@@ -7,14 +7,14 @@ import { readOwnForm } from './forms.ts';
 import { alert, type Page, sendPage } from './layout.ts';
 
 export interface FormPage<Loaded> {
-  /** Comes first for both methods. With nothing to return, it has answered by itself, as with a redirect. */
+  /** Runs first, for GET and POST. Returns undefined if it has answered the request itself, as with a redirect. */
   load(ctx: TenantContext, params: Record<string, string>): Loaded | undefined | Promise<Loaded | undefined>;
   /** `sent` is the form that was refused, to fill in again. */
   show(ctx: TenantContext, loaded: Loaded, sent?: URLSearchParams): Page | Promise<Page>;
   submit(ctx: TenantContext, loaded: Loaded, form: URLSearchParams): Promise<unknown>;
 }
 
-/** `password: is too short` reads better as a sentence. */
+/** Turns a field error such as `password: is too short` into a sentence. */
 function inWords({ fields, message }: Refusal): string {
   const text = fields.map(({ field, detail }) => `The ${field.replaceAll('_', ' ')} ${detail}.`).join(' ');
   return text || message;

@@ -12,7 +12,7 @@ import { readUpload } from './upload.ts';
 
 const issued = new WeakMap<IncomingMessage, string>();
 
-/** A random name for this browser, signed in or not. Forms are tied to it. */
+/** A random id for this browser, signed in or not, kept in a cookie. CSRF tokens are derived from it. */
 export function browserId(ctx: TenantContext): string {
   const known = readCookie(ctx, 'browser') ?? issued.get(ctx.req);
   if (known) return known;
@@ -25,10 +25,10 @@ export function browserId(ctx: TenantContext): string {
 const tokenFor = (vault: Vault, ctx: TenantContext): string =>
   vault.hash(`form of ${ctx.state.tenant.id}`, browserId(ctx)).toString('base64url');
 
-/** Every form that changes something holds this. */
+/** The CSRF token, which every form that changes something must hold. */
 export const csrfField = (vault: Vault, ctx: TenantContext): Html => hidden('csrf', tokenFor(vault, ctx));
 
-/** A neighbouring host or port can plant a cookie, but cannot forge this header. Older browsers do not send it. */
+/** A sibling host or port can plant a cookie, but cannot forge `Sec-Fetch-Site`. Older browsers send none. */
 export const isFromOwnSite = (ctx: TenantContext): boolean =>
   ['', 'same-origin', 'none'].includes(ctx.get('Sec-Fetch-Site'));
 

@@ -13,7 +13,7 @@ export interface Page {
   /** Links above the page, which then takes the whole width. */
   menu?: Content;
   status?: number;
-  /** Its form ends in a redirect to an app. Chrome applies `form-action` to those too, so it cannot be set. */
+  /** The form may redirect to an app. Chrome applies CSP `form-action` to redirects, so it is left out. */
   leadsAway?: boolean;
 }
 
@@ -25,7 +25,7 @@ export const LOGO_PATH = '/assets/logo';
 
 const sheets = [new URL('./style.css', import.meta.url), new URL('./sections.css', import.meta.url)].map(fileAsset);
 
-/** Needs no database, so that the page about an outage has its looks. */
+/** Needs no database, so that the error page is still styled during an outage. */
 export const pageAssets: Middleware = serveAssets({
   '/assets/style.css': { type: 'css', content: sheets.map(({ content }) => content).join('\n') },
   '/assets/console.css': fileAsset(new URL('./console.css', import.meta.url)),
@@ -33,7 +33,7 @@ export const pageAssets: Middleware = serveAssets({
   '/assets/submit.js': fileAsset(new URL('./submit.js', import.meta.url)),
 });
 
-/** Sets what every answer needs, the provider's own pages too. Comes before anything that can fail. */
+/** Sets the security headers of every answer, the provider's pages too. Runs before anything that can fail. */
 export function pageDefaults(rootIssuer: string): Middleware {
   const root = publicPath(rootIssuer);
   return (ctx, next) => {
@@ -43,7 +43,7 @@ export function pageDefaults(rootIssuer: string): Middleware {
   };
 }
 
-/** A link or a form's action under the tenant's issuer. With no origin, it works on a node's own port too. */
+/** The URL for a path under the tenant's issuer. It has no origin, so it works on a node's own port too. */
 export const href = (ctx: TenantContext, path: string): string => `${publicPath(ctx.state.tenant.issuer)}${path}`;
 
 /** Says what went wrong, where a screen reader announces it. */

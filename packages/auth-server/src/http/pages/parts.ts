@@ -40,16 +40,16 @@ export function sendCheckYourMail(ctx: TenantContext, what: Content, back: strin
   });
 }
 
-/** Returns nothing, which ends a form page's `load`. */
+/** Answers a mailed link that no longer works. Returns undefined, so that a form page's `load` can return it. */
 export function sendDeadLink(
   ctx: TenantContext,
-  ways: Content,
+  buttons: Content,
   why = 'It has expired, or was used already.',
 ): undefined {
   sendPage(ctx, {
     status: 400,
     title: 'This link does not work',
-    body: html`<p>${why}</p><div class="actions">${ways}</div>`,
+    body: html`<p>${why}</p><div class="actions">${buttons}</div>`,
   });
   return undefined;
 }

@@ -10,7 +10,7 @@ const asDataUri = async (file: Blob): Promise<string> =>
 
 /** Reads a multipart form. A file's value is its `data:` URI, and is empty if none was chosen. */
 export async function readUpload(ctx: Context): Promise<URLSearchParams> {
-  // Browsers state the length, and Node reads no further than that.
+  // Browsers always send Content-Length, and Node reads no more than it says, so checking it bounds the body.
   if (!ctx.get('Content-Length')) throw new Refusal(411, 'A form with a file needs a Content-Length.');
   if (ctx.request.length > FORM_BYTES) throw new Refusal(413, 'That file is too large. A form is limited to 56 KiB.');
   const headers = { 'Content-Type': ctx.get('Content-Type') };

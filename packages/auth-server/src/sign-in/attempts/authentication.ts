@@ -6,20 +6,23 @@ import { holdUser, type User } from '../../domain/users/find.ts';
 export interface Authentication {
   user: User;
   amr: string[];
-  /** When, if not just now: an upstream provider can answer from an older sign-in. */
+  /** When the user authenticated, if not just now: an upstream provider can answer from an older sign-in. */
   authTime?: Date;
   /** Spends a one-time credential, in the transaction that signs the user in. False if it was spent meanwhile. */
   spend?(unit: UnitOfWork): Promise<boolean>;
 }
 
-/** Spends a proof, and holds its user as that leaves them. Nothing, and no change, if the proof no longer holds. */
+/**
+ * Spends the authentication's one-time credential, if any, and returns the user with their row locked.
+ * Undefined, with nothing changed, if the credential was spent or the user's sign-ins were revoked meanwhile.
+ */
 export async function spendAuthentication(
   unit: UnitOfWork,
   { user, spend }: Authentication,
 ): Promise<User | undefined> {
   const { tx, tenant } = unit;
   if (!spend) return holdUser(tx, tenant.id, user);
-  // Spending may change the user, and two that did so while both held the row would deadlock.
+  // Spending may update the user's row. Two sign-ins that both held a share lock on it would then deadlock.
   await lock(tx, `sign-in of ${tenant.id} ${user.id}`);
   if (!(await holdUser(tx, tenant.id, user))) return undefined;
   await tx.query('SAVEPOINT spending');

@@ -27,15 +27,15 @@ export interface Attempt {
   familiar?: string | undefined;
 }
 
-/** What a check found. The cause goes to the audit log, never to the caller. */
+/** The result of checking a credential. `cause` goes to the audit log, never to the caller. */
 export type Verdict<Result> = { right: Result } | { cause: string; userId?: string | undefined };
 
 const BY_ADDRESS: Limit = { name: 'guess-address', tries: 10, seconds: MINUTE };
 const BY_ADDRESS_HOURLY: Limit = { name: 'guess-address-hourly', tries: 100, seconds: HOUR };
 const BY_ACCOUNT: Limit = { name: 'guess-account', tries: 20, seconds: HOUR };
-/** Holds only while the account is past its own limit. So guessing from many addresses is slow, and locks nobody out. */
+/** Applies only past `BY_ACCOUNT`, so guessing from many addresses is slow but locks nobody out. */
 const BY_BOTH: Limit = { name: 'guess-both', tries: 3, seconds: 15 * MINUTE };
-/** An allowance, not a bar: whoever once knew the password can spend it, and the owner is then like anyone else. */
+/** Extra tries for a browser that has signed in to the account before. Once they are used, the other limits apply. */
 const BY_BROWSER: Limit = { name: 'guess-browser', tries: 10, seconds: 15 * MINUTE };
 
 export const attemptOf = (ctx: TenantContext, clientId?: string): Attempt => ({
@@ -48,12 +48,12 @@ export const attemptOf = (ctx: TenantContext, clientId?: string): Attempt => ({
 const familiarTo = (vault: Vault, tenant: Tenant, name: string): string =>
   vault.hash(`familiar browser of ${tenant.id}`, nameKey(name)).toString('base64url');
 
-/** A browser that has signed in under this name has tries of its own, so that a neighbour's guesses do not stop it. */
+/** Gives this browser its own tries for `name`, so that wrong guesses from its network do not lock it out. */
 export function rememberBrowser(vault: Vault, ctx: TenantContext, name: string): void {
   writeCookie(ctx, 'familiar', familiarTo(vault, ctx.state.tenant, name), 365 * DAY);
 }
 
-/** By the name as it was typed, not by the user, so that the counts show nothing about who exists. */
+/** Counts by the name that was typed, not by user id, so that the limits do not reveal which accounts exist. */
 function countersOf(vault: Vault, { tenant, actor, familiar }: Attempt, name: string | undefined): [Limit, string][] {
   const address = `${tenant.id} ${networkOf(actor.address ?? '')}`;
   const byAddress: [Limit, string][] = [
@@ -66,11 +66,11 @@ function countersOf(vault: Vault, { tenant, actor, familiar }: Attempt, name: st
   return familiar === familiarTo(vault, tenant, name) ? [...counters, [BY_BROWSER, account]] : counters;
 }
 
-async function refuseIfBarred(store: Counts, counters: [Limit, string][]): Promise<void> {
+async function refuseIfThrottled(store: Counts, counters: [Limit, string][]): Promise<void> {
   const full = (await readCounts(store, counters)).filter(({ limit, count }) => count >= limit.tries);
   const waitFor = (limit: Limit): number => full.find((one) => one.limit === limit)?.wait ?? 0;
-  const besieged = Math.min(waitFor(BY_ACCOUNT), waitFor(BY_BOTH));
-  const usual = Math.max(waitFor(BY_ADDRESS), waitFor(BY_ADDRESS_HOURLY), besieged);
+  const underAttack = Math.min(waitFor(BY_ACCOUNT), waitFor(BY_BOTH));
+  const usual = Math.max(waitFor(BY_ADDRESS), waitFor(BY_ADDRESS_HOURLY), underAttack);
   const wait = counters.some(([limit]) => limit === BY_BROWSER) ? Math.min(usual, waitFor(BY_BROWSER)) : usual;
   if (wait > 0) throw tooManyTries('wrong guesses', wait);
 }
@@ -90,14 +90,14 @@ export function guess<Result>(
   const counters = countersOf(store.vault, attempt, name);
   const network = networkOf(actor.address ?? '');
   return inTurnOf(network, async () => {
-    await refuseIfBarred(store, counters);
+    await refuseIfThrottled(store, counters);
     const verdict = await check();
-    // Guesses sent all at once pass the first look together. Those that end past the limit learn nothing.
-    if ('right' in verdict) return refuseIfBarred(store, counters).then(() => verdict.right);
+    // Concurrent guesses all pass the first check of the limits. Checking again hides any result past a limit.
+    if ('right' in verdict) return refuseIfThrottled(store, counters).then(() => verdict.right);
     await transact(store, tenant, actor, async (unit) => {
       const inside = { db: unit.tx, vault: store.vault };
       await lock(unit.tx, `guesses of ${tenant.id} from ${network}`);
-      await refuseIfBarred(inside, counters);
+      await refuseIfThrottled(inside, counters);
       for (const [limit, key] of counters) await createThrottle(inside, limit).count(key);
       // The name is not recorded: people type their password into that field.
       await emit(unit, { type: 'sign_in.failed', userId: verdict.userId, clientId, cause: verdict.cause });

@@ -2,23 +2,23 @@ import { tooManyTries } from '../../platform/storage/throttle.ts';
 
 /** Far below the length of the hashing queue, so that no one address can fill it. */
 const AT_ONCE = 4;
-const WAITING = 500;
+const MAX_QUEUED = 500;
 
-/** For each network with a check in flight on this node. */
-const lines = new Map<string, { running: number; waiting: (() => void)[] }>();
+/** The queue of each network that has a credential check in flight on this node. */
+const queues = new Map<string, { running: number; waiting: (() => void)[] }>();
 
-/** Runs a network's checks a few at a time, in order. `work` must not ask for a turn of its own. */
+/** Runs a network's credential checks a few at a time, in order. `work` must not call this function again. */
 export async function inTurnOf<Result>(network: string, work: () => Promise<Result>): Promise<Result> {
-  const line = lines.get(network) ?? { running: 0, waiting: [] };
-  lines.set(network, line);
-  if (line.running < AT_ONCE) line.running++;
-  else if (line.waiting.length < WAITING) await new Promise<void>((resume) => line.waiting.push(resume));
+  const queue = queues.get(network) ?? { running: 0, waiting: [] };
+  queues.set(network, queue);
+  if (queue.running < AT_ONCE) queue.running++;
+  else if (queue.waiting.length < MAX_QUEUED) await new Promise<void>((resume) => queue.waiting.push(resume));
   else throw tooManyTries('sign-ins at once from this address', 5);
   try {
     return await work();
   } finally {
-    const next = line.waiting.shift();
+    const next = queue.waiting.shift();
     if (next) next();
-    else if (--line.running === 0) lines.delete(network);
+    else if (--queue.running === 0) queues.delete(network);
   }
 }

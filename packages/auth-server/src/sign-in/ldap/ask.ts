@@ -6,7 +6,7 @@ import { withDirectory } from './connect.ts';
 
 /** Someone whose password the directory has accepted. */
 export interface Person {
-  /** Stays the same when the entry is renamed or moved, and is never given to another. */
+  /** Stays the same when the entry is renamed or moved, and is never given to another entry. */
   entryId: Buffer;
   username: string | undefined;
   email: string | undefined;
@@ -20,7 +20,7 @@ const REFUSED_BIND = [19, NO_SUCH_OBJECT, 48, 49, 50, 53];
 
 const resultCode = (error: unknown): number => (error instanceof Error && 'code' in error ? Number(error.code) : NaN);
 
-/** Attribute names know no case, and the server answers in its own. */
+/** Attribute names are case-insensitive, and the server may answer in another case than was asked. */
 function firstValue(entry: Entry, attribute: string): string | Buffer | undefined {
   const found = Object.entries(entry).find(([name]) => name.toLowerCase() === attribute.toLowerCase());
   return [found?.[1] ?? []].flat()[0];
@@ -37,7 +37,7 @@ async function findEntries(client: Client, directory: Directory, name: string): 
   return searchEntries;
 }
 
-/** Each group is asked by itself, so that the directory compares the names, and no size limit cuts the answer short. */
+/** One search for each group, so that the directory compares the DNs and no size limit cuts the answer short. */
 async function rolesOf(client: Client, directory: Directory, member: Record<string, string>): Promise<string[]> {
   const filter = await fillFilter(directory.group_filter, member);
   const roles: string[] = [];
@@ -63,8 +63,8 @@ async function accepts(client: Client, dn: string, password: string): Promise<bo
 }
 
 /**
- * Searches for the name, then binds as its entry. With no entry, or no password to try, it binds as one that does
- * not exist, so that every failure takes the same steps.
+ * Searches for the name, then binds as its entry. With no entry, or no password to try, it binds as a made-up DN,
+ * so that every failure takes the same steps.
  */
 export function askDirectory(
   directory: Directory,

@@ -14,8 +14,8 @@ import { syncPerson } from './sync.ts';
 const LONGEST_NAME = 320;
 
 /**
- * Whose password this is, in a tenant with a directory. Every name costs one hash and one visit to the directory, so
- * that nothing shows where an account is, or whether it is at all. A local account's password never goes there.
+ * Checks a password in a tenant with a directory. Every name costs one hash and one directory search, so timing does
+ * not show whether an account is local, in the directory or missing. A local password is never sent to the directory.
  */
 export async function checkWithDirectory(
   store: Store,

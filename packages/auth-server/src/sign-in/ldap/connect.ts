@@ -41,7 +41,7 @@ export async function withDirectory<Result>(
     await client.unbind();
     return result;
   };
-  // One deadline for it all: the library's own timeouts do not cover the handshake after StartTLS.
+  // One deadline for the whole exchange: the library's timeouts do not cover the handshake after StartTLS.
   let timer: NodeJS.Timeout | undefined;
   const deadline = new Promise<never>((_, reject) => {
     timer = setTimeout(() => reject(new Error(`the directory did not answer within ${timeout} s`)), timeout * 1000);

@@ -30,8 +30,8 @@ async function addPerson(unit: UnitOfWork, person: Person): Promise<User | undef
 }
 
 /**
- * The account of a directory's entry, made if need be and brought up to date. It is found by the entry's id alone,
- * never by a name. Nothing if a new account cannot have the entry's user name.
+ * Creates or updates the user for a directory entry. The user is found by the entry's id alone, never by a name.
+ * Undefined if a new user cannot have the entry's user name.
  */
 export async function syncPerson(unit: UnitOfWork, person: Person): Promise<User | undefined> {
   const { tx, tenant } = unit;
@@ -52,7 +52,7 @@ export async function syncPerson(unit: UnitOfWork, person: Person): Promise<User
     { email: address, email_verified: address !== null },
   ];
   const update = (changes: UserChanges) => updateUser(unit, user.id, changes).catch(unlessTaken);
-  // If a name is taken, one by one, so that it holds up neither the other nor the roles.
+  // If the user name or the address is taken, apply the steps one by one, so that the other changes still happen.
   if (!(await update(Object.assign({}, ...steps)))) for (const changes of steps) await update(changes);
   await tx.query('UPDATE grantwell.directory_links SET roles = $3 WHERE tenant_id = $1 AND entry_id = $2', [
     ...key,

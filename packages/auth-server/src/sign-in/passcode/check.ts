@@ -10,7 +10,7 @@ import { now } from '../../platform/time/clock.ts';
 import type { Authentication } from '../attempts/authentication.ts';
 import { type Attempt, guess } from '../attempts/guesses.ts';
 
-/** Wrong guesses that a mailed code stands from whoever asked for it, and as many again from everyone else together. */
+/** Wrong guesses allowed on a mailed code: this many from its requester, and as many from all others together. */
 const MISSES = 5;
 
 /** Comparing and counting are one statement, so guesses sent at once get no more tries than guesses sent in turn. */
@@ -45,7 +45,10 @@ async function spendPasscode(unit: UnitOfWork, id: string, seen: User, mailed: b
   return true;
 }
 
-/** Returns the user as they are to sign in. The code is hashed anew, or it would die with the other sign-ins. */
+/**
+ * Hands an account with an unproven address to the address's owner, and returns the user to sign in. That revokes
+ * the user's sign-ins, which would void this passcode too, so the passcode is hashed again.
+ */
 function takeIfUnproven(
   store: Store,
   { tenant, actor }: Attempt,
@@ -67,7 +70,7 @@ function takeIfUnproven(
   });
 }
 
-/** A proof, if the code is good. It is spent only with the proof, so an app can send it again with a second factor. */
+/** Checks a passcode without spending it, so that an app can send the same passcode again with a second factor. */
 export async function checkPasscode(
   store: Store,
   attempt: Attempt,

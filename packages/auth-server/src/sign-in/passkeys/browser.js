@@ -1,9 +1,9 @@
-const place = document.querySelector('[data-passkey]');
-const form = place.querySelector('form');
+const box = document.querySelector('[data-passkey]');
+const form = box.querySelector('form');
 const warning = Object.assign(document.createElement('p'), { className: 'alert' });
 warning.setAttribute('role', 'alert');
 
-const WORDS = {
+const MESSAGES = {
   NotAllowedError: 'That was cancelled, or your device had no passkey to offer. Try again.',
   InvalidStateError: 'This device already has a passkey for your account.',
 };
@@ -27,8 +27,8 @@ function askDevice(options) {
 
 async function run() {
   const body = new URLSearchParams(new FormData(form));
-  const reply = await fetch(place.dataset.passkey, { method: 'POST', headers: { Accept: 'application/json' }, body });
-  // The sign-in is no longer fresh.
+  const reply = await fetch(box.dataset.passkey, { method: 'POST', headers: { Accept: 'application/json' }, body });
+  // The server redirects to the sign-in page when the session is no longer fresh.
   if (reply.redirected) return location.assign(reply.url);
   const options = await reply.json();
   if (!reply.ok) throw new Error(options.detail);
@@ -49,13 +49,13 @@ form.addEventListener('submit', async (event) => {
   try {
     await run();
   } catch (error) {
-    warning.textContent = WORDS[error.name] ?? error.message;
-    place.prepend(warning);
+    warning.textContent = MESSAGES[error.name] ?? error.message;
+    box.prepend(warning);
   }
   busy = false;
 });
 
 if (window.PublicKeyCredential) {
-  place.hidden = false;
+  box.hidden = false;
   document.querySelector('[data-no-passkey]')?.remove();
 }

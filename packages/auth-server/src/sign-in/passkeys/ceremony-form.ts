@@ -9,7 +9,7 @@ export const SCRIPT_PATH = '/assets/passkeys.js';
 
 export const NEEDS_SCRIPT = html`<p class="quiet" data-no-passkey>Passkeys need JavaScript, and a browser that has them.</p>`;
 
-/** Hidden until the script finds that the browser has passkeys. It asks `options` first, and then posts to `action`. */
+/** Hidden until the script finds passkey support. The script fetches `options`, then posts the form to `action`. */
 export const ceremonyForm = (
   vault: Vault,
   ctx: TenantContext,

@@ -7,9 +7,9 @@ import { epochSeconds, MINUTE } from '../../platform/time/clock.ts';
 
 export const CHALLENGE_LIFETIME = 5 * MINUTE;
 
-/** One that we made for this browser and purpose, and that has not expired. It may have been spent. */
+/** A challenge that we made for this browser and purpose, and that has not expired. It may have been spent. */
 export interface Challenge {
-  /** As the browser has it, in base64url. */
+  /** The challenge as the browser sent it, in base64url. */
   text: string;
   /** Of any number of callers, on any node, one gets true. */
   spend(unit: UnitOfWork): Promise<boolean>;
@@ -18,7 +18,7 @@ export interface Challenge {
 const sealedFor = (ctx: TenantContext, purpose: string): string =>
   `passkey challenge of ${ctx.state.tenant.id} in ${browserId(ctx)} to ${purpose}`;
 
-/** It is sealed and not stored, so that asking for challenges costs the database nothing. */
+/** A challenge is sealed, not stored, so that asking for challenges costs the database nothing. */
 export const makeChallenge = (vault: Vault, ctx: TenantContext, purpose: string): Uint8Array<ArrayBuffer> =>
   new Uint8Array(vault.seal(sealedFor(ctx, purpose), [randomSecret(), epochSeconds() + CHALLENGE_LIFETIME]));
 
@@ -34,7 +34,7 @@ export function openChallenge(
     if (typeof text !== 'string') return undefined;
     const [id, expiry] = vault.open<[string, number]>(sealedFor(ctx, purpose), Buffer.from(text, 'base64url'));
     if (expiry <= epochSeconds()) return undefined;
-    // Remembered for longer than it lives, since another node's clock may be behind.
+    // The record of spending outlives the challenge, since another node's clock may be behind.
     const spend = ({ tx, tenant }: UnitOfWork) =>
       records(tx, vault, tenant.id, 'passkey challenge').putOnce(id, true, 2 * CHALLENGE_LIFETIME);
     return { text, spend };

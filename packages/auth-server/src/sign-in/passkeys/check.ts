@@ -16,7 +16,7 @@ const PURPOSE = 'sign in';
 /** RFC 8176. The device checked a PIN or a biometric. With no attestation, we cannot say that its key is in hardware. */
 const AMR = ['swk', 'mfa'];
 
-/** They name no user and no passkey, so they show nothing about who has an account. */
+/** The options name no user and no passkey, so they show nothing about who has an account. */
 export const requestOptions = async ({ vault }: Store, ctx: TenantContext) =>
   (await loadWebAuthn()).generateAuthenticationOptions({
     rpID: rpIdOf(ctx.state.tenant),
@@ -25,7 +25,7 @@ export const requestOptions = async ({ vault }: Store, ctx: TenantContext) =>
     userVerification: 'required',
   });
 
-/** A proof, if the form holds this browser's challenge, signed by a passkey of this tenant (WebAuthn §7.2). */
+/** Succeeds if the form holds this browser's challenge, signed by a passkey of this tenant (WebAuthn §7.2). */
 export async function checkPasskey(
   store: Store,
   ctx: TenantContext,

@@ -19,7 +19,7 @@ export const assertion = credentialWith(
   z.object({ clientDataJSON: bytes, authenticatorData: bytes, signature: bytes, userHandle: bytes }),
 );
 
-/** What our script put in the form, or nothing if it is not of this shape. */
+/** The credential that browser.js put in the form, or undefined if it does not match the schema. */
 export function readCredential<Schema extends z.ZodType>(
   schema: Schema,
   form: URLSearchParams,

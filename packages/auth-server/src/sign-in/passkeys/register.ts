@@ -19,11 +19,11 @@ const purposeOf = ({ id, user }: BrowserSession): string => `add in ${id} for ${
 
 const notAdded = (): Refusal => new Refusal(400, 'The passkey could not be added. Try again.');
 
-/** Only for a fresh session. The challenge then vouches for that, however long the device takes to ask its owner. */
+/** Call only for a fresh session. The challenge then stands for that freshness, however long the device takes. */
 export async function creationOptions({ db, vault }: Store, ctx: TenantContext, session: BrowserSession) {
   const { tenant } = ctx.state;
   const { user } = session;
-  // It would go on working after the directory had disabled them.
+  // A passkey would go on working after the directory had disabled the user.
   if (await isDirectoryUser(db, tenant.id, user.id)) {
     throw new Refusal(403, 'Your account is kept in a directory, so it cannot have a passkey.');
   }
@@ -44,7 +44,7 @@ export async function creationOptions({ db, vault }: Store, ctx: TenantContext, 
   });
 }
 
-/** We ask for no attestation and trust none. Given one, the library may fetch URLs that its certificates name. */
+/** Drops the attestation statement: we trust none, and the library may fetch URLs that its certificates name. */
 async function withoutStatement(attestationObject: string): Promise<string> {
   const { decodeAttestationObject, isoBase64URL, isoCBOR } = await import('@simplewebauthn/server/helpers');
   const authData = decodeAttestationObject(isoBase64URL.toBuffer(attestationObject)).get('authData');

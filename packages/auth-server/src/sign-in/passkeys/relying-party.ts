@@ -9,14 +9,14 @@ export function requirePasskeys(tenant: Tenant): void {
 
 export const rpIdOf = (tenant: Tenant): string => new URL(tenant.issuer).hostname;
 
-/** What both ceremonies must show. It comes from the issuer, never from the request. */
+/** What registration and sign-in both verify. The values come from the issuer, never from the request. */
 export const expectedBy = (tenant: Tenant) => ({
   expectedOrigin: new URL(tenant.issuer).origin,
   expectedRPID: rpIdOf(tenant),
   requireUserVerification: true,
 });
 
-/** An authenticator keeps one passkey for each host and handle, and tenants share a host, so this names both. */
+/** An authenticator keeps one passkey per host and handle. Tenants share a host, so the handle covers the tenant. */
 export const userHandle = (vault: Vault, tenant: Tenant, userId: string): Buffer =>
   vault.hash(`passkey user of ${tenant.id}`, userId);
 

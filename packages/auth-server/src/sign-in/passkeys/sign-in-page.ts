@@ -33,7 +33,7 @@ export function passkeyOption(store: Store, ctx: TenantContext, target: string):
   return takesPasskeys(tenant) && html`${alone && NEEDS_SCRIPT}${passkeyButton(store, ctx, target)}`;
 }
 
-/** The button is on the sign-in page. This page is where it posts, and is seen only to try again. */
+/** The sign-in page's passkey button posts to this page, which is shown only after a failure, to try again. */
 export function addPasskeySignIn(router: TenantRouter, store: Store, catalog: Catalog): void {
   router.get(SCRIPT_PATH, serveAssets({ [SCRIPT_PATH]: fileAsset(new URL('./browser.js', import.meta.url)) }));
   router.post(OPTIONS, async (ctx) => {

@@ -7,13 +7,13 @@ import type { Authentication } from '../attempts/authentication.ts';
 import { type Attempt, guess } from '../attempts/guesses.ts';
 import { checkWithDirectory } from '../ldap/check.ts';
 
-/** Whether the password form and the password grant have anything behind them. */
+/** Whether the tenant checks passwords, its own or a directory's. The password form and grant need that. */
 export const takesPasswords = ({ settings }: Tenant): boolean =>
   settings.sign_in.includes('password') || settings.sign_in.includes('ldap');
 
 /**
- * A proof, if the password is the user's and they may sign in. An unknown name, a wrong password and a disabled user
- * take the same steps, so neither the answer nor its time tells them apart.
+ * Succeeds if the password is the user's and they may sign in. An unknown name, a wrong password and a disabled user
+ * take the same steps, so neither the answer nor its timing tells them apart.
  */
 export function checkPassword(
   store: Store,

@@ -18,7 +18,7 @@ const MISSES = 5;
 
 type Spend = NonNullable<Authentication['spend']>;
 
-interface Stored {
+interface Row {
   id: string;
   sealed_seed: Buffer;
   last_step: number;
@@ -41,12 +41,12 @@ async function countMiss(unit: UnitOfWork, user: User, misses: number): Promise<
   await emit(unit, { type: 'second_factor.barred', userId: user.id }, notice);
 }
 
-async function tryAppCode(unit: UnitOfWork, user: User, factor: Stored, code: string): Promise<Spend | undefined> {
+async function tryAppCode(unit: UnitOfWork, user: User, factor: Row, code: string): Promise<Spend | undefined> {
   const wait = Math.ceil(((factor.barred_until?.getTime() ?? 0) - now().getTime()) / 1000);
   if (wait > 0) throw tooManyTries('wrong codes for this account', wait);
   const step = await stepOf(unit.vault.open<string>(seedContext(unit, user.id), factor.sealed_seed), code);
   if (step === undefined) return void (await countMiss(unit, user, factor.misses + 1));
-  // A repeat is refused, but is no miss: it is what a second click sends.
+  // A code that was used already is refused but not counted as wrong, since a double click sends one.
   if (step <= factor.last_step) return undefined;
   return async ({ tx, tenant }) => {
     const spent = await tx.query(
@@ -58,8 +58,8 @@ async function tryAppCode(unit: UnitOfWork, user: User, factor: Stored, code: st
   };
 }
 
-/** These work while the account is barred, so that whoever has the password cannot keep the owner out. */
-function tryRecoveryCode(user: User, factor: Stored, hash: Buffer): Spend | undefined {
+/** Recovery codes work while app codes are barred, so that someone with the password cannot lock the owner out. */
+function tryRecoveryCode(user: User, factor: Row, hash: Buffer): Spend | undefined {
   if (!factor.recovery_hashes.some((stored) => sameBytes(stored, hash))) return undefined;
   return async (unit) => {
     const [spent] = await unit.tx.query<{ left: number }>(
@@ -75,7 +75,7 @@ function tryRecoveryCode(user: User, factor: Stored, hash: Buffer): Spend | unde
   };
 }
 
-/** The proof with a second factor added, if `typed` is a code from the app or a recovery code. It spends nothing yet. */
+/** Adds a second factor to `first`, if `typed` is a code from the app or a recovery code. Spends nothing yet. */
 export function checkSecondFactor(
   store: Store,
   attempt: Attempt,
@@ -87,7 +87,7 @@ export function checkSecondFactor(
   return guess<Authentication>(store, attempt, user.username, async () => {
     const spendCode = await transact(store, attempt.tenant, attempt.actor, async (unit) => {
       // The lock makes guesses take turns, so that each is counted before the next is looked at.
-      const [factor] = await unit.tx.query<Stored>(`SELECT * FROM grantwell.second_factors WHERE ${OWN} FOR UPDATE`, [
+      const [factor] = await unit.tx.query<Row>(`SELECT * FROM grantwell.second_factors WHERE ${OWN} FOR UPDATE`, [
         attempt.tenant.id,
         user.id,
       ]);

@@ -19,7 +19,7 @@ import { currentSession, startSession } from '../sessions/sessions.ts';
 import { checkSecondFactor } from './check.ts';
 import { inPageWords, recoveryCodesPage, setupPage } from './views.ts';
 
-interface Step {
+interface SecondStep {
   pending: PendingSignIn;
   target: string;
   due: Due;
@@ -27,7 +27,7 @@ interface Step {
   setup?: Setup;
 }
 
-async function loadStep(store: Store, ctx: TenantContext): Promise<Step | undefined> {
+async function loadStep(store: Store, ctx: TenantContext): Promise<SecondStep | undefined> {
   const { tenant } = ctx.state;
   const [pending, target] = [await findPendingSignIn(store, ctx), returnTo(ctx)];
   if (!pending) return void seeOther(ctx, (await currentSession(store, ctx)) ? target : signInPath(target));
@@ -38,7 +38,7 @@ async function loadStep(store: Store, ctx: TenantContext): Promise<Step | undefi
   return { pending, target, due, setup: await transact(store, tenant, actorOf(ctx), findOrBegin) };
 }
 
-const codePage = (store: Store, ctx: TenantContext, { pending, target }: Step): Page => ({
+const codePage = (store: Store, ctx: TenantContext, { pending, target }: SecondStep): Page => ({
   title: 'Enter your code',
   lead: html`Signing in as <strong>${pending.user.username}</strong>`,
   leadsAway: true,
@@ -53,7 +53,7 @@ const codePage = (store: Store, ctx: TenantContext, { pending, target }: Step): 
   ])}${fineLink(ctx, signInPath(target), 'Start again')}`,
 });
 
-const passkeyPage = (ctx: TenantContext, { pending, target }: Step): Page => ({
+const passkeyPage = (ctx: TenantContext, { pending, target }: SecondStep): Page => ({
   title: 'Use your passkey',
   body: html`<p><strong>${pending.user.username}</strong> needs a second factor, and has a passkey. Go back and sign in
       with it. If it is lost, an administrator can reset it.</p>
@@ -61,7 +61,7 @@ const passkeyPage = (ctx: TenantContext, { pending, target }: Step): Page => ({
 });
 
 /** The factor is saved in the transaction that signs the browser in. */
-async function setUpAndSignIn(store: Store, ctx: TenantContext, { pending, target }: Step, otp: string) {
+async function setUpAndSignIn(store: Store, ctx: TenantContext, { pending, target }: SecondStep, otp: string) {
   let codes: string[] = [];
   const spend = async (unit: UnitOfWork): Promise<boolean> => {
     if (!(await pending.spend(unit))) return false;

@@ -31,7 +31,7 @@ export async function setupPage(vault: Vault, ctx: TenantContext, path: string, 
   };
 }
 
-/** People know no `otp`, which is what the JSON API calls the field. */
+/** Rewords a field error for a page: the field name `otp` comes from the JSON API and means nothing to users. */
 export function inPageWords(error: unknown): never {
   if (!(error instanceof Refusal) || error.fields.length === 0) throw error;
   throw new Refusal(400, 'That is not the code that the app shows now. Check that your device’s clock is right.');

@@ -7,8 +7,8 @@ import { leadingTo } from './return-to.ts';
 import { startSession } from './sessions.ts';
 
 /**
- * Where every way of signing in on a page ends: it signs the browser in and sends it on to `target`, by way of the
- * second factor if one is due. False, with nothing sent, if the proof no longer holds.
+ * The last step of every sign-in page: starts the session and redirects to `target`, or to the second factor if one
+ * is due. False, with nothing sent, if the authentication is no longer valid.
  */
 export async function finishSignIn(
   store: Store,

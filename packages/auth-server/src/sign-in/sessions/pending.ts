@@ -12,7 +12,7 @@ import { type Authentication, spendAuthentication } from '../attempts/authentica
 
 export const SECOND_STEP_PATH = '/signin/second-factor';
 
-interface Kept {
+interface PendingRecord {
   userId: string;
   userGeneration: number;
   tenantGeneration: number;
@@ -21,16 +21,16 @@ interface Kept {
   authTime: number | undefined;
 }
 
-/** A browser that has passed the first factor. It has no session, and opens nothing but the second step. */
+/** A browser that has passed the first factor. It has no session yet, and can reach only the second step. */
 export interface PendingSignIn extends Authentication {
   key: string;
   spend(unit: UnitOfWork): Promise<boolean>;
 }
 
-const kept = ({ tx, vault, tenant }: Pick<UnitOfWork, 'vault' | 'tenant'> & { tx: Queryable }) =>
-  records<Kept>(tx, vault, tenant.id, 'FirstFactor');
+const pendingRecords = ({ tx, vault, tenant }: Pick<UnitOfWork, 'vault' | 'tenant'> & { tx: Queryable }) =>
+  records<PendingRecord>(tx, vault, tenant.id, 'FirstFactor');
 
-/** Spends the proof, and gives the browser a cookie in its place. False if the proof no longer holds. */
+/** Spends the first factor, and gives the browser a cookie in its place. False if the factor is no longer valid. */
 export async function startPendingSignIn(
   store: Store,
   ctx: TenantContext,
@@ -44,7 +44,7 @@ export async function startPendingSignIn(
     const { amr } = authentication;
     const generations = { userGeneration: user.generation, tenantGeneration: tenant.generation };
     const value = { userId: user.id, ...generations, amr, authTime: authentication.authTime?.getTime() };
-    await kept(unit).put(key, value, SETUP_LIFETIME);
+    await pendingRecords(unit).put(key, value, SETUP_LIFETIME);
     await emit(unit, { type: 'second_factor.asked', userId: user.id, amr });
     return true;
   });
@@ -55,11 +55,11 @@ export async function startPendingSignIn(
 export async function findPendingSignIn({ db, vault }: Store, ctx: TenantContext): Promise<PendingSignIn | undefined> {
   const { tenant } = ctx.state;
   const key = readCookie(ctx, 'first-factor');
-  const record = key && (await kept({ tx: db, vault, tenant }).find(key));
+  const record = key && (await pendingRecords({ tx: db, vault, tenant }).find(key));
   if (!key || !record || record.spent || record.value.tenantGeneration < tenant.generation) return undefined;
   const user = await findUser(db, tenant.id, record.value.userId);
   if (user?.generation !== record.value.userGeneration) return undefined;
   const { amr, authTime } = record.value;
   const when = authTime !== undefined && { authTime: new Date(authTime) };
-  return { key, user, amr, ...when, spend: (unit) => kept(unit).spend(key) };
+  return { key, user, amr, ...when, spend: (unit) => pendingRecords(unit).spend(key) };
 }

@@ -10,18 +10,18 @@ export const FRESH_FOR = 5 * MINUTE;
 
 export const isFresh = (authTime: Date): boolean => after(FRESH_FOR, authTime) > now();
 
-/** A sign-in from before its user had a second factor would otherwise be a way round it, as by adding a passkey. */
-const confirms = async ({ db }: Store, ctx: TenantContext, session: BrowserSession): Promise<boolean> =>
+/** A session from before its user had a second factor is not fresh: it could add a passkey and bypass the factor. */
+const isFreshSession = async ({ db }: Store, ctx: TenantContext, session: BrowserSession): Promise<boolean> =>
   isFresh(session.authTime) && !(await secondFactorDue(db, ctx.state.tenant, session));
 
-/** The browser's session. Without one, or without a `fresh` one if asked, it sends the browser to sign in. */
+/** The browser's session. If there is none, or no `fresh` one when required, redirects to sign in and then `back`. */
 export async function requireSession(
   store: Store,
   ctx: TenantContext,
   { fresh = false, back = ctx.method === 'POST' ? '/account' : ctx.url } = {},
 ): Promise<BrowserSession | undefined> {
   const session = await currentSession(store, ctx);
-  if (session && (!fresh || (await confirms(store, ctx, session)))) return session;
+  if (session && (!fresh || (await isFreshSession(store, ctx, session)))) return session;
   seeOther(ctx, signInPath(back));
   return undefined;
 }

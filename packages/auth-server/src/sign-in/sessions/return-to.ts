@@ -3,7 +3,7 @@ import type { Client } from '../../domain/clients/find.ts';
 import type { TenantContext } from '../../http/context/request.ts';
 import { type Attempt, attemptOf } from '../attempts/guesses.ts';
 
-/** Where to go after signing in. It is only ever appended to the issuer, so it cannot lead to another site. */
+/** The target: the path to go to after signing in. It is appended to the issuer, so it cannot lead to another site. */
 export function returnTo(ctx: TenantContext): string {
   const given = new URLSearchParams(ctx.querystring).get('return_to') ?? '';
   return /^\/[!-~]*$/.test(given) ? given : '/account';
@@ -11,7 +11,7 @@ export function returnTo(ctx: TenantContext): string {
 
 export const queryOf = (target: string): URLSearchParams => new URLSearchParams(/\?.*/.exec(target)?.[0]);
 
-/** The path of a page that passes the target on. */
+/** `path`, with `target` as its `return_to`. */
 export const leadingTo = (path: string, target: string): string =>
   `${path}?${new URLSearchParams({ return_to: target })}`;
 

@@ -23,14 +23,14 @@ export interface BrowserSession {
   signedInFor: string;
 }
 
-/** The longest that browsers keep a cookie. The row decides when the session ends. */
+/** The longest that browsers keep a cookie. The session's row in the database decides when it really ends. */
 const COOKIE_LIFETIME = 400 * DAY;
 
 function cookieHash({ vault }: Pick<Store, 'vault'>, ctx: TenantContext, secret = readCookie(ctx, 'session')) {
   return secret && vault.hash(`session of ${ctx.state.tenant.id}`, secret);
 }
 
-/** Being seen keeps a session alive. */
+/** The browser's session, if it has one. Each use extends the session's lifetime. */
 export async function currentSession(store: Store, ctx: TenantContext): Promise<BrowserSession | undefined> {
   const { tenant } = ctx.state;
   const hash = cookieHash(store, ctx);
@@ -54,7 +54,7 @@ export async function currentSession(store: Store, ctx: TenantContext): Promise<
   return session;
 }
 
-/** Takes over the row that this browser already has, so that signing out still ends the grants made in it. */
+/** The id of this browser's earlier session. Reusing it lets signing out end the grants of that session too. */
 async function reuseId(unit: UnitOfWork, ctx: TenantContext, userId: string): Promise<string | undefined> {
   const [old] = await unit.tx.query<{ id: string; user_id: string }>(
     'SELECT id, user_id FROM grantwell.browser_sessions WHERE secret_hash = $1 FOR UPDATE',
@@ -66,8 +66,8 @@ async function reuseId(unit: UnitOfWork, ctx: TenantContext, userId: string): Pr
 }
 
 /**
- * Signs the browser in for the page at `target`, under a new secret. False if the proof no longer holds.
- * It asks for no second factor: a way of signing in calls `finishSignIn`.
+ * Signs the browser in for the page at `target`, under a new secret. False if the authentication is no longer valid.
+ * It does not ask for a second factor, so sign-in methods call `finishSignIn` instead.
  */
 export async function startSession(
   store: Store,

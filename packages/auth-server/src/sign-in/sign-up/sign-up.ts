@@ -25,7 +25,7 @@ export const signUpInput = z.strictObject({
   name: label.optional(),
 });
 
-/** The browser that asked, and the path that it was on its way to. */
+/** The browser that signed up, and the path to send it to afterwards. */
 interface Origin {
   browser?: string | undefined;
   target?: string;
@@ -56,7 +56,7 @@ export async function requestSignUp(
   await transact(store, tenant, actor, async (unit) => {
     const taken = await isNameTaken(unit.tx, tenant.id, email);
     const token = await links.issue(unit, undefined, { ...origin, email, name, hash });
-    // The name stays out, or anyone could have their own words mailed to anyone.
+    // The mail leaves out `name`, or anyone could have their own words mailed to any address.
     const offer = {
       to: email,
       subject: `Finish signing up at ${tenant.settings.name}`,
@@ -69,14 +69,14 @@ export async function requestSignUp(
   });
 }
 
-/** One that was made with a password counts only while passwords are on, and one without only while they are off. */
+/** A sign-up with a password is valid only while passwords are on, and one without only while they are off. */
 export async function findSignUp(store: Store, tenant: Tenant, token: string): Promise<PendingSignUp | undefined> {
   requireSignUp(store, tenant);
   const pending = await links.find(store, tenant.id, token);
   return pending && keepsPasswords(tenant) === (pending.value.hash !== undefined) ? pending : undefined;
 }
 
-/** Otherwise a stranger could sign up with an address, wait for its owner to click, and know their password. */
+/** Another browser must give the password, or a stranger could choose it and wait for the address's owner to click. */
 export const needsPassword = ({ value }: PendingSignUp, browser: string | undefined): boolean =>
   value.hash !== undefined && (browser === undefined || browser !== value.browser);
 

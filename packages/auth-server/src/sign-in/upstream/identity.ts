@@ -11,15 +11,15 @@ export interface Recency {
   /** In seconds, back from `askedAt`. */
   maxAge: number;
   askedAt: number;
-  /** Whether an app or a sensitive change demands it, so that the provider has to prove it. */
+  /** Whether an app or a sensitive change demands `maxAge`, so that the provider has to send `auth_time`. */
   demanded: boolean;
 }
 
 const CLOCK_TOLERANCE = 30;
 
 /**
- * Nothing if the sign-in is older than was asked. The request goes through the browser, where `max_age` can be
- * taken off it, so only `auth_time` counts. With none, an ordinary sign-in is taken to be as old as was allowed.
+ * Undefined if the sign-in is too old. The user can remove `max_age` from the request, so only the `auth_time` claim
+ * is trusted. Without that claim, an ordinary sign-in is taken to be as old as `maxAge` allows.
  */
 function authTimeOf(upstream: Upstream, claimed: unknown, { maxAge, askedAt, demanded }: Recency) {
   if (upstream.reauthenticates === false) return epochSeconds();
@@ -32,7 +32,7 @@ const hasRequiredClaims = ({ required_claims = {} }: Upstream, claims: Claims): 
     [claims[name] ?? []].flat().some((value) => wanted.includes(String(value))),
   );
 
-/** Who the claims of a verified ID token describe, or why they will not do. */
+/** The identity in the claims of a verified ID token, or the reason for refusing them. */
 export function identityOf(
   upstream: Upstream,
   claims: Claims,

@@ -15,10 +15,10 @@ export interface Checks {
 
 const TIMEOUT_SECONDS = 5;
 
-/** One for each provider, so that one cannot pass its answer off as another's (RFC 9700 §4.4.2.2). */
+/** Each provider has its own redirect URI, so that none can pass its answer off as another's (RFC 9700 §4.4.2.2). */
 const redirectUri = (tenant: Tenant, upstream: Upstream): string => `${tenant.issuer}/upstream/${upstream.id}/callback`;
 
-/** For the log. The library's errors hold the provider's whole answer, tokens too, so only their words are taken. */
+/** For the log. The library's errors hold the provider's whole answer, tokens too, so only messages are taken. */
 function reasonOf(error: unknown): string {
   const { cause, error: code }: { cause?: unknown; error?: unknown } = error instanceof Error ? error : {};
   return [messageOf(error), cause instanceof Error && messageOf(cause), code].filter(Boolean).join(': ').slice(0, 300);
@@ -27,7 +27,7 @@ function reasonOf(error: unknown): string {
 const unavailable = (upstream: Upstream, error: unknown): Unavailable =>
   new Unavailable(`${nameOf(upstream)} cannot be reached. Try again shortly.`, new Error(reasonOf(error)));
 
-/** Never cached: asking is how an outage is noticed before the browser is sent into it. */
+/** Never cached, so that a provider's outage is noticed before the browser is sent there. */
 async function discover(store: Store, tenant: Tenant, upstream: Upstream): Promise<Configuration> {
   const client = await import('openid-client');
   const secret = await readSecret(store, tenant.id, upstreamSecretName(upstream));
@@ -106,7 +106,7 @@ export async function redeem(
     const claims = tokens.claims();
     if (!claims) return { reason: 'the provider sent no ID token' };
     if (claims.email !== undefined || !configuration.serverMetadata().userinfo_endpoint) return { claims };
-    // OpenID Connect Core §5.4 lets a provider keep these for userinfo.
+    // OpenID Connect Core §5.4 lets a provider give these claims only at its userinfo endpoint.
     const { email, email_verified, name, preferred_username } = await client.fetchUserInfo(
       configuration,
       tokens.access_token,

@@ -6,7 +6,7 @@ import { epochSeconds } from '../../platform/time/clock.ts';
 import { currentSession } from '../sessions/sessions.ts';
 import type { Recency } from './identity.ts';
 
-/** The app's request is read from where it is stored. Its copy in the target's query can be edited, or be missing. */
+/** Reads the app's stored authorization request, since the copy in the target's query can be edited or missing. */
 async function maxAgeOfApp({ db, vault }: Store, tenant: Tenant, uid: string): Promise<number | undefined> {
   type Interaction = { params: { prompt?: string; max_age?: string } };
   const params = (await records<Interaction>(db, vault, tenant.id, 'Interaction').find(uid))?.value.params;
@@ -18,10 +18,10 @@ export function usualRecency({ settings }: Tenant): Recency {
   return { maxAge: settings.session_lifetime, askedAt: epochSeconds(), demanded: false };
 }
 
-/** What a sign-in on the way to `target` needs of the provider, which would otherwise answer from its own session. */
+/** How recent the provider's sign-in must be for `target`. Unless told, a provider answers from its own session. */
 export async function recencyFor(store: Store, ctx: TenantContext, target: string): Promise<Recency> {
   const usual = usualRecency(ctx.state.tenant);
-  // Whoever is signed in already comes to the sign-in page only to prove it again, or to become someone else.
+  // Someone who is signed in comes to the sign-in page only to authenticate again, or to switch accounts.
   if (await currentSession(store, ctx)) return { ...usual, maxAge: 0, demanded: true };
   const uid = /^\/interaction\/([^?]*)/.exec(target)?.[1];
   const maxAge = uid === undefined ? undefined : await maxAgeOfApp(store, ctx.state.tenant, uid);

@@ -12,7 +12,7 @@ import { authorizationUrl, type Checks } from './provider.ts';
 export interface UpstreamPurpose extends Recency {
   /** The path to go to afterwards. */
   target: string;
-  /** The user to link to. Without one, it is a sign-in. */
+  /** The id of the user to link the provider's account to. Absent for a sign-in. */
   linkTo?: string;
 }
 
@@ -23,7 +23,7 @@ const LIFETIME = 30 * MINUTE;
 const requests = ({ db, vault }: Store, ctx: TenantContext) =>
   records<UpstreamRequest>(db, vault, ctx.state.tenant.id, 'upstream trip');
 
-/** Only the browser that left can come back, and only from where it was sent (RFC 9700 §4.7). */
+/** Binds a request to the browser that made it and the provider that it went to (RFC 9700 §4.7). */
 const idOf = (ctx: TenantContext, upstream: Upstream, state: string): string =>
   `${browserId(ctx)} ${issuerOf(upstream)} ${state}`;
 
@@ -40,7 +40,7 @@ export async function redirectToUpstream(
   ctx.redirect(url.href);
 }
 
-/** The trip that this answer ends. Of any number of returns, on any node, one is the `first`. */
+/** The request that this callback answers. Of any number of callbacks for it, on any node, one is the `first`. */
 export async function spendUpstreamRequest(
   store: Store,
   ctx: TenantContext,

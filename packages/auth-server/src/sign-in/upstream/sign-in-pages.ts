@@ -15,13 +15,13 @@ import { guess } from '../attempts/guesses.ts';
 import { finishSignIn } from '../sessions/finish.ts';
 import { leadingTo, pageAttempt, returnTo } from '../sessions/return-to.ts';
 import { currentSession } from '../sessions/sessions.ts';
-import { type DeadEnd, deadEnd, withWayBack } from './dead-ends.ts';
+import { type UpstreamFailure, upstreamFailure, withFailurePage } from './failures.ts';
 import { identityOf } from './identity.ts';
 import { redeem } from './provider.ts';
 import { recencyFor } from './recency.ts';
 import { redirectToUpstream, spendUpstreamRequest, type UpstreamRequest } from './requests.ts';
 
-type Heard = Identity | { cause: DeadEnd };
+type Result = Identity | { cause: UpstreamFailure };
 
 export const upstreamButtons = (store: Store, ctx: TenantContext, target: string): Content =>
   offeredUpstreams(ctx.state.tenant).map((upstream) => {
@@ -29,12 +29,17 @@ export const upstreamButtons = (store: Store, ctx: TenantContext, target: string
     return ownForm(store.vault, ctx, path, plainSubmit(`Continue with ${nameOf(upstream)}`));
   });
 
-/** Saying no at the provider is not a wrong guess, so it ends here. */
-async function hear(store: Store, ctx: TenantContext, upstream: Upstream, request: UpstreamRequest): Promise<Heard> {
+/** Redeems the callback's code. An error from the provider is thrown, so that it is not counted as a wrong guess. */
+async function resultOf(
+  store: Store,
+  ctx: TenantContext,
+  upstream: Upstream,
+  request: UpstreamRequest,
+): Promise<Result> {
   if (ctx.query.error !== undefined) {
     const code = String(ctx.query.error).slice(0, 60);
     noteRequest(ctx, { detail: code });
-    if (code !== 'server_error' && code !== 'temporarily_unavailable') throw deadEnd(upstream, 'refused');
+    if (code !== 'server_error' && code !== 'temporarily_unavailable') throw upstreamFailure(upstream, 'refused');
     throw new Unavailable(`${nameOf(upstream)} has a fault. Try again shortly.`);
   }
   const answer = await redeem(store, ctx.state.tenant, upstream, { ...request, query: ctx.querystring });
@@ -51,47 +56,47 @@ async function signIn(
   request: UpstreamRequest,
 ): Promise<void> {
   const { tenant } = ctx.state;
-  const heard = await hear(store, ctx, upstream, request);
+  const result = await resultOf(store, ctx, upstream, request);
   const attempt = await pageAttempt(catalog, ctx, request.target);
-  let cause: DeadEnd = 'disabled';
+  let cause: UpstreamFailure = 'disabled';
   const user = await guess<User>(store, attempt, undefined, async () => {
     const found =
-      'cause' in heard
-        ? heard
-        : await transact(store, tenant, actorOf(ctx), (unit) => accountFor(unit, upstream, heard));
+      'cause' in result
+        ? result
+        : await transact(store, tenant, actorOf(ctx), (unit) => accountFor(unit, upstream, result));
     if (!('cause' in found)) return found.disabled ? { cause, userId: found.id } : { right: found };
     cause = found.cause;
     return { cause: `upstream_${cause}` };
   });
-  if (!user || 'cause' in heard) throw deadEnd(upstream, cause);
-  // RFC 8176 has no value for this. The provider's own are not passed on: a second factor there is not one here.
-  const authentication = { user, amr: ['fed'], authTime: heard.authTime };
-  if (!(await finishSignIn(store, ctx, authentication, request.target))) throw deadEnd(upstream, 'ended');
+  if (!user || 'cause' in result) throw upstreamFailure(upstream, cause);
+  // RFC 8176 has no value for federation. The provider's `amr` is dropped: its second factor does not count here.
+  const authentication = { user, amr: ['fed'], authTime: result.authTime };
+  if (!(await finishSignIn(store, ctx, authentication, request.target))) throw upstreamFailure(upstream, 'ended');
 }
 
 async function link(store: Store, ctx: TenantContext, upstream: Upstream, request: UpstreamRequest): Promise<void> {
-  const heard = await hear(store, ctx, upstream, request);
-  if ('cause' in heard) throw deadEnd(upstream, heard.cause);
+  const result = await resultOf(store, ctx, upstream, request);
+  if ('cause' in result) throw upstreamFailure(upstream, result.cause);
   const user = (await currentSession(store, ctx))?.user;
-  if (!user || user.id !== request.linkTo) throw deadEnd(upstream, 'ended');
-  await ownerOf(store, ctx, user).change((unit) => linkUpstream(unit, user, upstream, heard));
+  if (!user || user.id !== request.linkTo) throw upstreamFailure(upstream, 'ended');
+  await ownerOf(store, ctx, user).change((unit) => linkUpstream(unit, user, upstream, result));
   seeOther(ctx, request.target === '/account' ? '/account?done=upstream-linked' : request.target);
 }
 
-/** The way to a provider, and the way back from it. */
+/** The route that redirects to an upstream provider, and the callback that the provider redirects to. */
 export function addUpstreamSignIn(router: TenantRouter, store: Store, catalog: Catalog): void {
   router.post('/upstream/:id', async (ctx) => {
     await readOwnForm(store.vault, ctx);
     const upstream = requireUpstream(offeredUpstreams(ctx.state.tenant), ctx.params.id);
     const target = returnTo(ctx);
     const purpose = { target, ...(await recencyFor(store, ctx, target)) };
-    await withWayBack(ctx, upstream, purpose, () => redirectToUpstream(store, ctx, upstream, purpose));
+    await withFailurePage(ctx, upstream, purpose, () => redirectToUpstream(store, ctx, upstream, purpose));
   });
   router.get('/upstream/:id/callback', async (ctx) => {
     const upstream = requireUpstream(offeredUpstreams(ctx.state.tenant), ctx.params.id);
     const { request, first } = (await spendUpstreamRequest(store, ctx, upstream)) ?? {};
-    await withWayBack(ctx, upstream, request ?? { target: '/account' }, async () => {
-      if (!request || !first) throw deadEnd(upstream, 'ended');
+    await withFailurePage(ctx, upstream, request ?? { target: '/account' }, async () => {
+      if (!request || !first) throw upstreamFailure(upstream, 'ended');
       await (request.linkTo ? link(store, ctx, upstream, request) : signIn(store, catalog, ctx, upstream, request));
     });
   });

@@ -28,7 +28,7 @@ import { roleRoutes } from './users/roles.ts';
 import { addUserPage } from './users/user-page.ts';
 import { userRoutes } from './users/user-routes.ts';
 
-/** Each section has its pages in the console and its routes in the API, on the same functions. */
+/** Each section has pages in the console and routes in the API, and both call the same functions. */
 const SECTIONS: AdminSection[] = [
   {
     pages: [addUserList, addUserPage, addUserForms, addCredentialPages, addUserConfirmations],

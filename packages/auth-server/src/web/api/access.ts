@@ -38,7 +38,7 @@ export function admitWith(store: Store, catalog: Catalog): Admit<BuiltIn, UserCa
     }
     const scope = builtInScope(api);
     const { settings } = ctx.state.client ?? {};
-    // The client is looked at as it is now, so that taking the right from it takes effect at once.
+    // The client's present settings are checked too, so that taking the scope from it takes effect at once.
     if (!settings?.first_party || ![claims.scope, settings.scope].every((text) => scopesOf(text).includes(scope))) {
       throw challenge(ctx, 403, `the access token lacks the scope ${scope}`, 'insufficient_scope', scope);
     }
@@ -55,7 +55,7 @@ export function admitWith(store: Store, catalog: Catalog): Admit<BuiltIn, UserCa
     if (!isAdministrator(roles)) {
       throw challenge(ctx, 403, `the access token lacks the role ${ADMIN_ROLE}`, 'insufficient_scope');
     }
-    // RFC 9470 §3. A grant from before its user had a second factor would be a way round it.
+    // RFC 9470 §3. A grant from before its user had a second factor would bypass that factor.
     if (user && (await secondFactorDue(store.db, tenant, { user, amr: [claims.amr].flat().map(String) }))) {
       throw challenge(
         ctx,

@@ -11,7 +11,7 @@ import { checkSecondFactor } from '../../sign-in/second-factor/check.ts';
 import { FRESH_FOR, isFresh } from '../../sign-in/sessions/require-session.ts';
 import type { UserCaller } from './access.ts';
 
-/** To spread into the body of a sensitive change. */
+/** The body fields with which a caller confirms a sensitive change. */
 export const confirmation = {
   current_password: z.string().optional().describe('Needed unless the user signed in within the last five minutes.'),
   otp: z
@@ -30,7 +30,7 @@ export const CONFIRMATION_REFUSALS = {
   429: 'Too many wrong passwords or codes. Try again after Retry-After.',
 };
 
-/** RFC 9470 §3. A bound token was admitted, so it came in the DPoP scheme. */
+/** RFC 9470 §3. A token with `cnf` is admitted only in the DPoP scheme, so the challenge names that scheme. */
 function signInAgain({ claims }: UserCaller, message: string): Refusal {
   const code = 'insufficient_user_authentication';
   const headers = challengeHeader(Boolean(claims.cnf), { error: code, max_age: String(FRESH_FOR) });
@@ -39,7 +39,7 @@ function signInAgain({ claims }: UserCaller, message: string): Refusal {
 
 const wrongOtp = (): Refusal => refuseField('otp', 'is wrong, or was already used', 403);
 
-/** Asks for all that a sign-in would ask for now, less what a fresh one has shown. Returns what is left to spend. */
+/** Requires each factor that a sign-in would, unless a fresh sign-in has passed it. The caller spends the result. */
 async function check(store: Store, caller: UserCaller, given: Confirmation): Promise<Authentication> {
   const { tenant, actor, claims, user } = caller;
   const { current_password: password, otp } = given;
@@ -63,8 +63,8 @@ async function check(store: Store, caller: UserCaller, given: Confirmation): Pro
   return authentication;
 }
 
-/** Makes a sensitive change. A code is spent with it, so one that is refused costs no recovery code. */
-export async function confirmedEdit<Result>(
+/** Makes a sensitive change and spends the `otp` in one transaction, so a refused change costs no recovery code. */
+export async function confirmedChange<Result>(
   store: Store,
   caller: UserCaller,
   given: Confirmation,
@@ -77,7 +77,7 @@ export async function confirmedEdit<Result>(
   });
 }
 
-/** For a sensitive change that has a transaction of its own. A code is spent whatever comes of it. */
+/** For a sensitive change with a transaction of its own. The `otp` is spent even if that change then fails. */
 export function confirmCaller(store: Store, caller: UserCaller, given: Confirmation): Promise<void> {
-  return confirmedEdit(store, caller, given, async () => {});
+  return confirmedChange(store, caller, given, async () => {});
 }

@@ -10,7 +10,7 @@ export const hasPortal = ({ settings }: Tenant): boolean => settings.developer_p
 
 export const appPath = ({ id }: Client, rest = ''): string => `/developer/apps/${id}${rest}`;
 
-/** Nothing, and a redirect to sign in, without a session. */
+/** Without a session, redirects to sign in and returns undefined. */
 export async function requireDeveloper(store: Store, ctx: TenantContext, fresh = false): Promise<Owner | undefined> {
   if (!hasPortal(ctx.state.tenant)) throw new Refusal(404, 'The developer portal is off.');
   return requireOwner(store, ctx, { fresh });

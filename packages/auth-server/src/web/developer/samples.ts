@@ -8,14 +8,14 @@ import { copyable, section } from '../../http/pages/fields.ts';
 import type { Vault } from '../../platform/storage/vault.ts';
 import { kindOf } from './apps.ts';
 
-/** One word to a POSIX shell, whatever it holds. */
-const word = (text: string): string => (/^[\w@%+=:,./-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`);
+/** Quotes any text as one word for a POSIX shell. */
+const quote = (text: string): string => (/^[\w@%+=:,./-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`);
 
 function curl({ issuer }: Tenant, { client, secret }: WithSecret, fields: string[]): string {
   const credentials = usesSecret(client.settings)
     ? `-u ${client.id}:${secret ?? '"$CLIENT_SECRET"'}`
     : `-d client_id=${client.id}`;
-  return [`curl ${word(`${issuer}/token`)}`, credentials, ...fields].join(' \\\n  ');
+  return [`curl ${quote(`${issuer}/token`)}`, credentials, ...fields].join(' \\\n  ');
 }
 
 function serviceSteps(tenant: Tenant, app: WithSecret): Content {
@@ -25,7 +25,7 @@ function serviceSteps(tenant: Tenant, app: WithSecret): Content {
 function signInSteps(vault: Vault, tenant: Tenant, app: WithSecret): Content {
   const { id, settings } = app.client;
   const [redirect_uri = ''] = settings.redirect_uris;
-  // The same on every visit, so that the command still fits after the trip to the app and back.
+  // The verifier is the same each time, so that the command still works after signing in and reloading this page.
   const verifier = vault.hash(`sample verifier of ${tenant.id}`, id).toString('base64url');
   const query = new URLSearchParams({
     client_id: id,
@@ -38,7 +38,7 @@ function signInSteps(vault: Vault, tenant: Tenant, app: WithSecret): Content {
   const fields = [
     '-d grant_type=authorization_code -d code="$CODE"',
     `-d code_verifier=${verifier}`,
-    `--data-urlencode ${word(`redirect_uri=${redirect_uri}`)}`,
+    `--data-urlencode ${quote(`redirect_uri=${redirect_uri}`)}`,
   ];
   return html`<p><a href="${tenant.issuer}/authorize?${String(query)}" target="_blank">Sign in to your app</a>. You end at
     its redirect URI, with a <code>code</code> in the address. Within a minute, set <code>CODE</code> to it and run:</p>
@@ -78,7 +78,7 @@ export const finishSignIn = (address, checks) =>
   oidc.authorizationCodeGrant(config, new URL(address), checks);`;
 }
 
-/** A command and a module that work for this very app. The secret is in the command only while it is being shown. */
+/** A curl command and a module for this app. The command holds the secret only on the page that first shows it. */
 export function samples(vault: Vault, tenant: Tenant, app: WithSecret): Content {
   const needsVariable = usesSecret(app.client.settings) && !app.secret;
   return [

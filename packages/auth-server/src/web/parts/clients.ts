@@ -35,7 +35,7 @@ export const linesOf = (form: URLSearchParams, name: string): string[] =>
     .map((line) => line.trim())
     .filter(Boolean);
 
-/** One a line. A refusal quotes the line, since a form has no indexes. */
+/** Reads one URI from each line. A refusal quotes the URI, since its index would mean nothing in a form. */
 export function urisOf(form: URLSearchParams, name: string): string[] {
   return linesOf(form, name).map((uri) => {
     const fault = redirectUri.safeParse(uri).error?.issues[0];
@@ -44,7 +44,7 @@ export function urisOf(form: URLSearchParams, name: string): string[] {
   });
 }
 
-/** For a form whose answer shows a secret, and so cannot be a redirect. Reloading that answer sends the form again. */
+/** An id that `spendForm` accepts once. A page that shows a secret is no redirect, so a reload resends its form. */
 export const onceField = (): Html => hidden('once', randomSecret());
 
 export async function spendForm({ tx, vault, tenant }: UnitOfWork, form: URLSearchParams): Promise<void> {

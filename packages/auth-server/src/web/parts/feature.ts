@@ -5,11 +5,11 @@ import type { Store } from '../../platform/storage/store.ts';
 import type { BrowserSession } from '../../sign-in/sessions/sessions.ts';
 import type { JsonRoute } from '../api/access.ts';
 
-/** Pages and JSON routes for someone who is signed in. It checks for itself whether the tenant has it on. */
+/** A group of pages and JSON routes. Each feature checks for itself whether the tenant has it on. */
 export interface Feature {
   addPages(router: TenantRouter, store: Store, catalog: Catalog): void;
   apiRoutes?(store: Store, catalog: Catalog): JsonRoute[];
-  /** Its part of `/account`. */
+  /** The feature's section of `/account`. */
   accountSection?(store: Store, ctx: TenantContext, session: BrowserSession): Content | Promise<Content>;
   /** What `/account?done=NAME` says, by name. */
   notices?: Record<string, string>;

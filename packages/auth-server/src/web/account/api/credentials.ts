@@ -17,7 +17,7 @@ const refusals = {
   409: 'The account was changed at the same moment.',
 };
 
-/** The changes that decide who can get into an account, and its end. */
+/** The routes that change an account's password or address, and the one that deletes the account. */
 export const credentialRoutes = (store: Store): JsonRoute[] => [
   route('POST', '/api/v1/account/password', {
     refusals,
@@ -25,7 +25,7 @@ export const credentialRoutes = (store: Store): JsonRoute[] => [
     description: 'The app that asks stays signed in. Every other device is signed out.',
     body: z.strictObject({ password: z.string(), ...confirmation }),
     async handle({ caller, body }) {
-      // First, so that a password that will not do costs no code.
+      // Checked first, so that a refused password does not spend a one-time code.
       await checkNewPassword(caller.tenant, body.password, caller.user);
       await confirmCaller(store, caller, body);
       await changePassword(store, caller, body.password, await callersDevice(store, caller));

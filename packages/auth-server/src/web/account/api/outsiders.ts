@@ -15,7 +15,7 @@ const TOO_MANY = 'Too many requests for mail. Try again after Retry-After.';
 
 const requester = (ctx: Context) => requesterOf(inTenant(ctx));
 
-/** For those who cannot sign in yet. An app may leave the second step of each to the page that the mail links to. */
+/** Sign-up and password reset, which need no token. An app may leave confirming to the page that the mail links to. */
 export const outsiderRoutes = (store: Store): JsonRoute[] => [
   route('POST', '/api/v1/account/sign-up', {
     status: 202,

@@ -3,7 +3,7 @@ import { removeOwnPasskey } from '../../../domain/credentials/edit-passkeys.ts';
 import { listPasskeys } from '../../../domain/credentials/passkeys.ts';
 import type { Store } from '../../../platform/storage/store.ts';
 import { accountRoutes, type JsonRoute } from '../../api/access.ts';
-import { CONFIRMATION_REFUSALS, confirmation, confirmedEdit } from '../../api/confirm.ts';
+import { CONFIRMATION_REFUSALS, confirmation, confirmedChange } from '../../api/confirm.ts';
 
 const route = accountRoutes('Your passkeys');
 const PATH = '/api/v1/account/passkeys';
@@ -39,6 +39,6 @@ export const passkeyRoutes = (store: Store): JsonRoute[] => [
       409: 'It is your only way to sign in.',
     },
     handle: ({ caller, params, body }) =>
-      confirmedEdit(store, caller, body, (unit) => removeOwnPasskey(unit, caller.user, params.id)),
+      confirmedChange(store, caller, body, (unit) => removeOwnPasskey(unit, caller.user, params.id)),
   }),
 ];

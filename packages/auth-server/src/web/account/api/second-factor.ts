@@ -6,7 +6,7 @@ import { needsSecondFactor } from '../../../domain/tenants/second-factor-policy.
 import type { Store } from '../../../platform/storage/store.ts';
 import { randomSecret } from '../../../platform/storage/vault.ts';
 import { accountRoutes, type JsonRoute } from '../../api/access.ts';
-import { confirmation, confirmedEdit, CONFIRMATION_REFUSALS as refusals } from '../../api/confirm.ts';
+import { confirmation, confirmedChange, CONFIRMATION_REFUSALS as refusals } from '../../api/confirm.ts';
 
 const PATH = '/api/v1/account/second-factor';
 const route = accountRoutes('Second factor');
@@ -33,9 +33,9 @@ export const secondFactorRoutes = (store: Store): JsonRoute[] => [
     refusals: { ...refusals, 403: `${refusals[403]} Or the tenant has second factors off.` },
     async handle({ caller, body }) {
       const owner = { user: caller.user, key: randomSecret() };
-      // Looked up first, so that an app set up during the check is not one that this setup may replace.
+      // Read before the caller is confirmed, so that this setup cannot replace an app that is set up meanwhile.
       const factor = await findFactor(store.db, caller.tenant.id, caller.user.id);
-      const setup = await confirmedEdit(store, caller, body, (unit) => beginSetup(unit, owner, factor?.id));
+      const setup = await confirmedChange(store, caller, body, (unit) => beginSetup(unit, owner, factor?.id));
       return { setup_token: owner.key, secret: setup.seed, uri: setup.uri, expires_in: SETUP_LIFETIME };
     },
   }),
@@ -55,13 +55,13 @@ export const secondFactorRoutes = (store: Store): JsonRoute[] => [
     response: recoveryCodes,
     refusals: { ...refusals, 404: NONE },
     handle: async ({ caller, body }) => ({
-      recovery_codes: await confirmedEdit(store, caller, body, (unit) => renewRecoveryCodes(unit, caller.user)),
+      recovery_codes: await confirmedChange(store, caller, body, (unit) => renewRecoveryCodes(unit, caller.user)),
     }),
   }),
   route('POST', `${PATH}/delete`, {
     summary: 'Remove the authenticator app',
     body: confirmationBody,
     refusals: { ...refusals, 404: NONE, 409: 'The user must have a second factor.' },
-    handle: ({ caller, body }) => confirmedEdit(store, caller, body, (unit) => removeFactor(unit, caller.user)),
+    handle: ({ caller, body }) => confirmedChange(store, caller, body, (unit) => removeFactor(unit, caller.user)),
   }),
 ];

@@ -4,7 +4,7 @@ import { listLinks, requireUpstream } from '../../../domain/credentials/upstream
 import { nameOf } from '../../../domain/tenants/upstream-settings.ts';
 import type { Store } from '../../../platform/storage/store.ts';
 import { accountRoutes, type JsonRoute } from '../../api/access.ts';
-import { CONFIRMATION_REFUSALS, confirmation, confirmedEdit } from '../../api/confirm.ts';
+import { CONFIRMATION_REFUSALS, confirmation, confirmedChange } from '../../api/confirm.ts';
 
 const PATH = '/api/v1/account/upstreams';
 const route = accountRoutes('Linked accounts');
@@ -41,7 +41,7 @@ export const upstreamRoutes = (store: Store): JsonRoute[] => [
     },
     async handle({ caller, params, body }) {
       const upstream = requireUpstream(caller.tenant.settings.upstreams, params.id);
-      await confirmedEdit(store, caller, body, (unit) => unlinkUpstream(unit, caller.user, upstream));
+      await confirmedChange(store, caller, body, (unit) => unlinkUpstream(unit, caller.user, upstream));
     },
   }),
 ];

@@ -7,7 +7,7 @@ import type { Store } from '../../../platform/storage/store.ts';
 import { requireOwner } from '../../../sign-in/sessions/require-session.ts';
 import type { BrowserSession } from '../../../sign-in/sessions/sessions.ts';
 
-/** A button on `/account` that ends something. `act` returns the path to go to next. */
+/** The route of a button on `/account` that removes a device or an app. `act` returns the path to go to next. */
 export function addAccountAction(
   router: TenantRouter,
   store: Store,
@@ -21,7 +21,7 @@ export function addAccountAction(
     try {
       seeOther(ctx, await owner.change((unit) => act(unit, owner, form)));
     } catch (error) {
-      // A second click, or a page that was left open.
+      // After a double click, or on a page that was left open, the device or app is already gone.
       if (!(error instanceof Refusal && error.status === 404)) throw error;
       seeOther(ctx, '/account?done=gone-already');
     }

@@ -28,7 +28,7 @@ const nameField = (value: string | null | undefined) =>
 const history = ({ createdAt, usedAt }: Passkey) =>
   html`Added ${timeOf(createdAt)}. ${usedAt ? html`Last used ${timeOf(usedAt)}.` : 'Never used.'}`;
 
-/** With passkeys off it still lists those that are left, since they would work again once passkeys are back on. */
+/** Lists a user's passkeys even while the tenant has passkeys off, since they work again once it turns them on. */
 export async function passkeySection(store: Store, ctx: TenantContext, { user }: BrowserSession): Promise<Content> {
   const { tenant } = ctx.state;
   const held = await listPasskeys(store.db, tenant.id, user.id);
@@ -47,7 +47,7 @@ export async function passkeySection(store: Store, ctx: TenantContext, { user }:
 export function addPasskeyPages(router: TenantRouter, store: Store): void {
   router.post(OPTIONS, async (ctx) => {
     requirePasskeys(ctx.state.tenant);
-    // Whatever can be refused is refused now, before the device keeps a passkey that we do not.
+    // The name is checked now, so that the device does not save a passkey that we then refuse.
     nameIn(await readOwnForm(store.vault, ctx));
     const session = await requireSession(store, ctx, { fresh: true, back: ADD });
     if (session) ctx.body = await creationOptions(store, ctx, session);

@@ -12,7 +12,7 @@ import type { Store } from '../../../platform/storage/store.ts';
 import { requireOwner } from '../../../sign-in/sessions/require-session.ts';
 import { returnTo } from '../../../sign-in/sessions/return-to.ts';
 import type { BrowserSession } from '../../../sign-in/sessions/sessions.ts';
-import { linkPath, withWayBack } from '../../../sign-in/upstream/dead-ends.ts';
+import { linkPath, withFailurePage } from '../../../sign-in/upstream/failures.ts';
 import { usualRecency } from '../../../sign-in/upstream/recency.ts';
 import { redirectToUpstream } from '../../../sign-in/upstream/requests.ts';
 
@@ -32,7 +32,7 @@ export async function upstreamSection(store: Store, ctx: TenantContext, { user }
   return rows.length > 0 && section('Linked accounts', rows);
 }
 
-/** Both change who can get in, so both need a fresh sign-in. */
+/** Linking and unlinking change who can sign in to the account, so both need a fresh sign-in. */
 export function addUpstreamPages(router: TenantRouter, store: Store): void {
   async function load(ctx: TenantContext, among: Upstream[], id: string | undefined) {
     const upstream = requireUpstream(among, id);
@@ -54,7 +54,7 @@ export function addUpstreamPages(router: TenantRouter, store: Store): void {
     }),
     submit(ctx, { upstream, user }) {
       const purpose = { ...usualRecency(ctx.state.tenant), target: returnTo(ctx), linkTo: user.id };
-      return withWayBack(ctx, upstream, purpose, () => redirectToUpstream(store, ctx, upstream, purpose));
+      return withFailurePage(ctx, upstream, purpose, () => redirectToUpstream(store, ctx, upstream, purpose));
     },
   });
 

@@ -25,7 +25,7 @@ import { buttonTo, filterForm, filtersOf, nextPage } from '../console/parts.ts';
 import { type AdminRoute, adminRoutes } from '../console/section.ts';
 import { entryTable } from './entries.ts';
 
-/** If the database fails midway the connection is cut, so that a part cannot pass for the whole. */
+/** If the database fails midway the connection is cut, so that a partial export cannot pass for a whole one. */
 async function download({ db }: Store, { tenant, change }: Administration, ctx: Context, filters: AuditFilters) {
   await change((unit) => emit(unit, { type: 'audit_log.exported', filters }));
   ctx.attachment(`audit-${tenant.id}.csv`);
@@ -100,7 +100,7 @@ export const auditRoutes = (store: Store): AdminRoute[] => [
       response: z.instanceof(Readable),
       handle: ({ caller, ctx, query }) => download(store, caller, ctx, query),
     }),
-    // OpenAPI would describe it as JSON.
+    // With a response schema, the OpenAPI document would describe the CSV as JSON.
     response: undefined,
   },
 ];

@@ -4,7 +4,7 @@ import { table } from '../console/parts.ts';
 
 export const count = (number: number): string => number.toLocaleString('en');
 
-/** The next round number, with a whole half. */
+/** The top of the axis: a round number that is at least `most`, and whose half is a whole number. */
 function roundUp(most: number): number {
   const unit = 10 ** Math.floor(Math.log10(Math.max(most, 1)));
   return ([2, 4, 6, 8].find((times) => times * unit >= most) ?? 10) * unit;

@@ -51,7 +51,7 @@ export function formOf(settings: ClientSettings): URLSearchParams {
   return form;
 }
 
-/** `roles` are the tenant's. A self-registered client is offered only what it can have. */
+/** `roles` are all of the tenant's roles. For a `thirdParty` client, only what it may have is offered. */
 export function clientFields(tenant: Tenant, roles: string[], form: URLSearchParams, thirdParty = false): Content {
   const boxes = (name: string, title: string, values: readonly string[], words = (value: string): Content => value) =>
     values.length > 0 &&

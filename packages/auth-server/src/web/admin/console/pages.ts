@@ -16,7 +16,7 @@ export interface Visit extends Administration, Pick<Store, 'db' | 'vault'> {
   ctx: TenantContext;
   params: Record<string, string>;
   query: URLSearchParams;
-  /** A path under `/admin` that stays with the tenant being governed. Give it to `href` or `ownForm`. */
+  /** A path under `/admin` that keeps the `tenant` parameter of this request. Give it to `href` or `ownForm`. */
   path(rest: string, query?: Query): string;
 }
 
@@ -29,9 +29,9 @@ export interface ConsolePage<Loaded> {
 }
 
 export interface Action<Loaded> {
-  /** What the next page says. */
+  /** The notice that the next page shows. */
   done: string;
-  /** Returns a page to show once, such as a new secret, or the path under `/admin` to go to: the same page by default. */
+  /** Returns a page to show once, such as a new secret, or a path under `/admin` to go to (by default this page). */
   run(visit: Visit, loaded: Loaded, form: URLSearchParams): Promise<Page | string | undefined>;
 }
 
@@ -40,11 +40,11 @@ export type AddConsolePage = <Loaded>(path: string, page: ConsolePage<Loaded>) =
 const MENU = { '': 'Overview', '/users': 'Users', '/roles': 'Roles', '/clients': 'Apps', '/apis': 'APIs' };
 const MORE = { '/keys': 'Keys', '/audit': 'Audit log', '/settings': 'Settings' };
 
-/** Nothing, and a redirect to sign in, without a session. Refuses anyone who is not an administrator. */
+/** Without a session, redirects to sign in and returns undefined. Refuses anyone who is not an administrator. */
 export async function beginVisit(store: Store, ctx: TenantContext, params = {}): Promise<Visit | undefined> {
   const session = await requireSession(store, ctx, { back: ctx.url });
   if (!session) return undefined;
-  // A session from before its user had a second factor would be a way round it.
+  // A session from before its user had a second factor would bypass that factor.
   if (await secondFactorDue(store.db, ctx.state.tenant, session)) return void seeOther(ctx, signInPath(ctx.url));
   const { user } = session;
   const query = new URLSearchParams(ctx.querystring);
@@ -57,7 +57,7 @@ export async function beginVisit(store: Store, ctx: TenantContext, params = {}):
   return { ...administration, db: store.db, vault: store.vault, ctx, params, query, path };
 }
 
-function framed({ ctx, path, tenant, governsAll }: Visit, page: Page, done?: string): Page {
+function withMenu({ ctx, path, tenant, governsAll }: Visit, page: Page, done?: string): Page {
   const here = ctx.path.split('/', 3).join('/');
   const links = Object.entries({ ...MENU, ...MORE, ...(governsAll && { '/tenants': 'Tenants' }) }).map(
     ([rest, name]) =>
@@ -68,7 +68,7 @@ function framed({ ctx, path, tenant, governsAll }: Visit, page: Page, done?: str
   return { ...page, menu, body: [notice(done), page.body] };
 }
 
-/** The one way to add a page to the console, so that none can be left open. */
+/** The one way to add a page to the console, so that no page can skip the check for an administrator. */
 export function consolePages(router: TenantRouter, store: Store): AddConsolePage {
   const notices = new Map<string, string>();
   return (path, { load, show, actions = {} }) => {
@@ -81,7 +81,7 @@ export function consolePages(router: TenantRouter, store: Store): AddConsolePage
       },
       async show(_ctx, { visit, loaded }, sent) {
         const done = sent ? undefined : notices.get(visit.query.get('done') ?? '');
-        return framed(visit, await show(visit, loaded, sent), done);
+        return withMenu(visit, await show(visit, loaded, sent), done);
       },
       async submit(ctx, { visit, loaded }, form) {
         const name = form.get('action') ?? '';
@@ -89,7 +89,7 @@ export function consolePages(router: TenantRouter, store: Store): AddConsolePage
         if (!action) throw new Refusal(400, 'This page has no such action.');
         const next = (await action.run(visit, loaded, form)) ?? ctx.path.slice('/admin'.length);
         if (typeof next === 'string') seeOther(ctx, visit.path(next, { done: nameOf(name) }));
-        else sendPage(ctx, framed(visit, next, action.done));
+        else sendPage(ctx, withMenu(visit, next, action.done));
       },
     });
   };

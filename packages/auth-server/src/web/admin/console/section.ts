@@ -17,7 +17,7 @@ export const adminRoutes = (tag: string) =>
 export type AdminRoute = Route<'admin', Administration>;
 
 export interface AdminSection {
-  /** `router` is only for what is not a page, such as a download. Begin such a route with `beginVisit`. */
+  /** `router` is only for routes that are not pages, such as a download. Such a route must call `beginVisit`. */
   pages: ((add: AddConsolePage, store: Store, router: TenantRouter) => void)[];
   routes: ((store: Store) => AdminRoute[])[];
 }

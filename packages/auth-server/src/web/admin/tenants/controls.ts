@@ -11,45 +11,48 @@ export type Controls = Record<string, Control>;
 
 type Extras = Pick<Field, 'hint' | 'type' | 'optional'>;
 
-/** A form that leaves the field out changes nothing. */
-function typed(draw: (name: string, value: string) => Content, write: (value: unknown) => string) {
-  return (parse: (text: string) => unknown): Control => ({
-    show: (name, value, sent) => draw(name, sent?.get(name) ?? write(value)),
-    read: (name, form) => (form.has(name) ? parse(String(form.get(name)).trim()) : undefined),
-  });
-}
+type Draw = (name: string, value: string) => Content;
 
 const asText = (value: unknown): string => String(value ?? '');
+const split = (text: string, by: RegExp): string[] => text.split(by).flatMap((item) => item.trim() || []);
 const line = (label: string, extras: Extras) => (name: string, value: string) =>
   field(name, label, { value, ...extras });
-const split = (text: string, by: RegExp): string[] => text.split(by).flatMap((item) => item.trim() || []);
+const area = (label: string, hint: string) => (name: string, value: string) => textArea({ name, label, value, hint });
 
-/** An optional one that is left empty is cleared. */
+/** A control whose value is sent as one string. A form that leaves the field out changes nothing. */
+const textual = (draw: Draw, parse: (text: string) => unknown, format = asText): Control => ({
+  show: (name, value, sent) => draw(name, sent?.get(name) ?? format(value)),
+  read: (name, form) => (form.has(name) ? parse(String(form.get(name)).trim()) : undefined),
+});
+
+/** An optional field that is left empty clears the setting. */
 export const text = (label: string, extras: Extras = {}): Control =>
-  typed(line(label, extras), asText)((value) => (value === '' && extras.optional ? null : value));
+  textual(line(label, extras), (value) => (value === '' && extras.optional ? null : value));
 
-export const paragraph = (label: string, hint: string): Control =>
-  typed((name, value) => textArea({ name, label, value, hint }), asText)((value) => value || null);
+export const paragraph = (label: string, hint: string): Control => textual(area(label, hint), (value) => value || null);
 
 export const number = (label: string, hint?: string): Control =>
-  typed(line(label, { type: 'number', hint }), asText)((value) => (/^\d+$/.test(value) ? Number(value) : value));
+  textual(line(label, { type: 'number', hint }), (value) => (/^\d+$/.test(value) ? Number(value) : value));
 
 export const list = (label: string, hint: string, separator: ', ' | ' '): Control =>
-  typed(line(label, { hint, optional: true }), (items) => [items ?? []].flat().join(separator))((value) =>
-    split(value, separator === ' ' ? /\s/ : /,/),
+  textual(
+    line(label, { hint, optional: true }),
+    (value) => split(value, separator === ' ' ? /\s/ : /,/),
+    (items) => [items ?? []].flat().join(separator),
   );
 
 /** A map, with one entry a line: its name, a space, and its text. */
 export const entries = (label: string, hint: string): Control =>
-  typed(
-    (name, value) => textArea({ name, label, value, hint }),
+  textual(
+    area(label, hint),
+    (value) => Object.fromEntries(split(value, /\n/).map((one) => /^(\S+)\s*(.*)/s.exec(one)?.slice(1) ?? [])),
     (map) => Object.entries(map ?? {}).reduce((lines, [name, words]) => `${lines}${name} ${words}\n`, ''),
-  )((value) => Object.fromEntries(split(value, /\n/).map((one) => /^(\S+)\s*(.*)/s.exec(one)?.slice(1) ?? [])));
+  );
 
 export const choice = (label: string, options: Record<string, string>): Control =>
-  typed((name, value) => select({ name, label, value }, options), asText)((value) => value);
+  textual((name, value) => select({ name, label, value }, options), asText);
 
-/** Never shown. Left empty, the stored one stays. */
+/** The stored secret is never shown, and is kept if the field is left empty. */
 export const secret = (label: string): Control => ({
   show: (name) =>
     field(name, label, {

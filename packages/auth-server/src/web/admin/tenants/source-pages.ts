@@ -54,7 +54,7 @@ function providerOf({ tenant, params }: Visit): Upstream {
   return found;
 }
 
-/** A way to sign in goes with its last source. */
+/** Removing the last upstream provider, or the directory, also turns that way of signing in off. */
 function removing(settings: TenantSettings, changes: Partial<TenantSettings>): object {
   const { upstreams, ldap, sign_in } = { ...settings, ...changes };
   const gone = [upstreams.length === 0 && 'upstream', !ldap && 'ldap'];
@@ -71,7 +71,7 @@ interface View {
 
 type Rewrite = (settings: TenantSettings, id: string | undefined, given: Record<string, unknown>) => object;
 
-/** The forms hold the usual fields. The others keep what the API or `apply` gave them. */
+/** The forms hold only the usual settings. Any others keep the values that the API or `apply` gave them. */
 export function addSourcePages(add: AddConsolePage, store: Store): void {
   function page(path: string, done: string, controls: Controls, rewrite: Rewrite, view: (visit: Visit) => View): void {
     add(`/settings${path}`, {

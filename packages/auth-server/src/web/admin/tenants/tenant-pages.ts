@@ -120,7 +120,7 @@ export function addTenantPages(add: AddConsolePage, store: Store): void {
     async run(visit, { change, tenant }, form) {
       if (form.get('id')?.trim() !== tenant.id) throw refuseField('id', `that you typed is not ${tenant.id}`);
       await change(deleteTenant);
-      // The console cannot stay with a tenant that is gone.
+      // The next page must not be asked for in the tenant that was just deleted.
       visit.query.delete('tenant', tenant.id);
     },
     done: 'The tenant is deleted.',

@@ -37,7 +37,7 @@ const notDefault = { ...one, refusals: { ...one.refusals, 409: 'It is the defaul
 export function tenantRoutes(store: Store): AdminRoute[] {
   type Call = { caller: Administration; ctx: Context; params: { id: string } };
   const named = ({ caller, ctx, params }: Call) => turnTo(store, caller, inTenant(ctx).state.tenant, params.id);
-  function fromAbove(call: Call): Promise<Administration> {
+  function asDefaultAdministrator(call: Call): Promise<Administration> {
     requireGovernsAll(call.caller);
     return named(call);
   }
@@ -80,9 +80,9 @@ export function tenantRoutes(store: Store): AdminRoute[] {
       response: tenant,
       async handle(call) {
         const { disabled } = call.body;
-        const above = await fromAbove(call);
-        await above.change((unit) => setTenantDisabled(unit, disabled));
-        return { ...describeTenant(above.tenant), disabled };
+        const admin = await asDefaultAdministrator(call);
+        await admin.change((unit) => setTenantDisabled(unit, disabled));
+        return { ...describeTenant(admin.tenant), disabled };
       },
     }),
     route('POST', `${PATH}/:id/revoke`, {
@@ -95,7 +95,7 @@ export function tenantRoutes(store: Store): AdminRoute[] {
       ...notDefault,
       summary: 'Delete a tenant',
       description: `With its users, clients, keys and audit log. ${ONLY_DEFAULT}`,
-      handle: async (call) => (await fromAbove(call)).change(deleteTenant),
+      handle: async (call) => (await asDefaultAdministrator(call)).change(deleteTenant),
     }),
   ];
 }

@@ -14,7 +14,7 @@ interface UserConfirmation {
   button: string;
   done: string;
   run(unit: UnitOfWork, id: string): Promise<unknown>;
-  /** The user's page by default. */
+  /** The path to go to afterwards. The user's page by default. */
   next?: string;
 }
 

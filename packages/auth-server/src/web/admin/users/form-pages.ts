@@ -21,7 +21,7 @@ function claimsIn(form: URLSearchParams): unknown {
 }
 
 export function addUserForms(add: AddConsolePage): void {
-  // An imported user's id can be any word, `new` too.
+  // The path has `-` because an imported user's id can be any word, even `new`.
   add('/users/-/new', {
     load: ({ db, tenant }) => listRoles(db, tenant.id),
     show: (visit, roles, sent) => ({
@@ -69,7 +69,7 @@ export function addUserForms(add: AddConsolePage): void {
         done: 'The changes are saved.',
         async run({ change }, user, form) {
           const changes = parseInput(userChanges, { ...profileIn(form), claims: claimsIn(form) });
-          // The box was ticked for the old address.
+          // The “verified” box was ticked for the old address, so a new address starts unverified.
           if (nameKey(changes.email ?? '') !== nameKey(user.email ?? '')) changes.email_verified = false;
           await change((unit) => updateUser(unit, user.id, changes));
           return userPath(user);

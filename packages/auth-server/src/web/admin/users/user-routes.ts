@@ -14,7 +14,6 @@ export const NO_USER = { 404: 'There is no such user.' };
 
 const route = adminRoutes('Users');
 
-/** What the routes about one user share. */
 export const oneUser = { params: z.object({ id: z.string() }), refusals: NO_USER };
 
 const user = z.object({ id: z.string(), ...partOfFields('output') });

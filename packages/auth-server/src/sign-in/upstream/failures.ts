@@ -10,7 +10,7 @@ import type { UpstreamPurpose } from './requests.ts';
 
 export const linkPath = (upstream: Upstream): string => `/account/upstreams/${upstream.id}/link`;
 
-const WORDS = {
+const MESSAGES = {
   ended: [400, 'This sign-in was finished already, or left open for too long, or begun in another browser.'],
   refused: [400, 'NAME did not sign you in. You may have cancelled there, or not be allowed to use it here.'],
   bad_answer: [400, 'The answer from NAME could not be used. If this happens again, tell whoever runs this site.'],
@@ -21,15 +21,15 @@ const WORDS = {
   email_taken: [409, 'An account here has your email address already. Sign in to it first, and then link NAME.'],
 } as const;
 
-export type DeadEnd = keyof typeof WORDS;
+export type UpstreamFailure = keyof typeof MESSAGES;
 
-export function deadEnd(upstream: Upstream, cause: DeadEnd): Refusal {
-  const [status, words] = WORDS[cause];
+export function upstreamFailure(upstream: Upstream, cause: UpstreamFailure): Refusal {
+  const [status, words] = MESSAGES[cause];
   return new Refusal(status, words.split('NAME').join(nameOf(upstream)), { code: cause });
 }
 
-/** Runs a step of the trip. If it is refused, the page says why and leads back to where the user was. */
-export async function withWayBack(
+/** Runs a step of an upstream sign-in or link. If the step is refused, sends a page with the reason and a way back. */
+export async function withFailurePage(
   ctx: TenantContext,
   upstream: Upstream,
   { target, linkTo }: Pick<UpstreamPurpose, 'target' | 'linkTo'>,
@@ -42,7 +42,7 @@ export async function withWayBack(
     const { status, message, code, headers } = refusalFor(ctx, error);
     const toLink =
       code === 'email_taken' && button(ctx, leadingTo(linkPath(upstream), target), 'Sign in and link', 'primary');
-    // After Back or a second click the browser is signed in, and the target knows what is left to do.
+    // After Back or a double click the browser is already signed in, so it can go on to the target.
     const [path, label] = linkTo || code === 'ended' ? [target, 'Continue'] : [signInPath(target), 'Back to sign-in'];
     const back = button(ctx, path, label, toLink ? '' : 'primary');
     ctx.set(headers);
