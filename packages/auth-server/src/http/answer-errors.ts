@@ -1,11 +1,11 @@
 import { Refusal } from '@grantwell/shared/errors';
+import { html } from '@grantwell/shared/http/html';
 import { noteRequest, refusalFor, requestId } from '@grantwell/shared/http/requests';
 import { sendProblem } from '@grantwell/shared/json-api/problems';
 import type { Context, Middleware } from 'koa';
 import { errors } from 'oidc-provider';
 import { isProtocolPath } from './context/paths.ts';
-import { errorPage } from './pages/error-page.ts';
-import { sendPage } from './pages/layout.ts';
+import { type Page, sendPage } from './pages/layout.ts';
 
 const FOR_PROGRAMS = /^\/(api\/|healthz$|readyz$)/;
 
@@ -13,6 +13,29 @@ function fromProvider(ctx: Context, error: errors.OIDCProviderError): Refusal {
   // A parser's message can quote its input, which may be a credential.
   if (!(error.cause instanceof SyntaxError)) noteRequest(ctx, { detail: error.error_detail });
   return new Refusal(Math.max(error.statusCode, 400), error.error_description ?? error.error, { code: error.error });
+}
+
+const TITLES: Record<number, string> = {
+  404: 'Page not found',
+  429: 'Too many tries',
+  500: 'Something went wrong',
+  503: 'Back in a moment',
+};
+
+/** A refusal with an OAuth error code is the app's mistake, and its message is meant for the app's developer. */
+function errorPage({ status, code, message }: Refusal, id: string): Page {
+  const appsFault = code !== undefined && status < 429;
+  return {
+    status,
+    title: TITLES[status] ?? (appsFault ? 'The app’s request cannot be used' : 'That did not work'),
+    body: [
+      appsFault
+        ? html`<p>Nothing was changed or shared. Go back to the app and try again. If it happens again, pass this on to
+            whoever runs the app:</p><p class="alert"><code>${code}</code> ${message}</p>`
+        : html`<p>${message}</p>`,
+      html`<p class="fine">If you ask for help, quote <code>${id}</code></p>`,
+    ],
+  };
 }
 
 /** RFC 6749 §5.2 allows only these characters in a description. */
