@@ -2,7 +2,7 @@ import { mkdtemp, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { parseHash } from '@grantwell/auth-server/compat/import/hashes/parse';
-import { sealHash } from '@grantwell/auth-server/domain/passwords/legacy/sealed';
+import { sealHash } from '@grantwell/auth-server/domain/passwords/legacy/legacy-hash';
 import { findUser, findUserByName } from '@grantwell/auth-server/domain/users/find';
 import test from 'ava';
 import { decodeJwt } from 'jose';

@@ -1,5 +1,4 @@
-import { commitEverywhere } from '@grantwell/auth-server/platform/changes/commit';
-import { announce } from '@grantwell/auth-server/platform/changes/log';
+import { announce, commitEverywhere } from '@grantwell/auth-server/platform/changes/log';
 
 /** Copies both servers' tables, and returns a function that puts back those that have been written to since. */
 export async function takeSnapshot({ db }) {

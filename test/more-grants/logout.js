@@ -114,7 +114,7 @@ test('ending one device, or all but one, tells the app of those alone', async (t
   const grant_types = ['authorization_code', 'password', DEVICE];
   const { inBrowser, byPassword, told, user, app } = await setScene(t, { grant_types });
   const [browser, flow] = [stack.visitor(), await granted(startDevice(stack, app))];
-  const newest = (unit) => listDevices(unit.tx, unit.tenant, user.id, 1).then(([{ id }]) => id);
+  const newest = (unit) => listDevices(unit.tx, unit.tenant, user.id, { limit: 1 }).then(({ items }) => items[0].id);
   const phone = await byPassword();
   await inBrowser(browser);
   await answerDevice(browser, flow, user);

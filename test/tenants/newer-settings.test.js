@@ -1,8 +1,8 @@
 // Nodes of two releases share rows during an upgrade. test/release/ runs the older one; here the other is the newer.
+
 import { clientSettings } from '@grantwell/auth-server/domain/clients/settings';
 import { NO_SETTINGS, settingsFormat } from '@grantwell/auth-server/domain/fields/stored-settings';
-import { commitEverywhere } from '@grantwell/auth-server/platform/changes/commit';
-import { announce } from '@grantwell/auth-server/platform/changes/log';
+import { announce, commitEverywhere } from '@grantwell/auth-server/platform/changes/log';
 import ava from 'ava';
 import { z } from 'zod';
 import { administered, CLIENTS } from '../administering/administrators.js';

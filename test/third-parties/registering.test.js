@@ -1,9 +1,9 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { exportConfiguration } from '@grantwell/auth-server/configuration/export';
-import { deleteUnusedClients } from '@grantwell/auth-server/domain/clients/expiry';
 import { findClient } from '@grantwell/auth-server/domain/clients/find';
 import { createInitialAccessToken } from '@grantwell/auth-server/domain/clients/initial-access-tokens';
+import { deleteUnusedClients } from '@grantwell/auth-server/domain/clients/last-use';
 import test from 'ava';
 import { decodeJwt, generateKeyPair, SignJWT } from 'jose';
 import { eventually } from '../harness/eventually.js';

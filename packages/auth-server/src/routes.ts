@@ -25,6 +25,6 @@ export function createRoutes(store: Store, catalog: Catalog, feed: Feed): { rout
   addSignInRoutes(router, store, catalog);
   addBrandingRoutes(router);
   addAccountPage(router, store, FEATURES);
-  for (const feature of FEATURES) feature.addPages(router, store, catalog);
-  return { router, json: FEATURES.flatMap((feature) => feature.apiRoutes?.(store, catalog) ?? []) };
+  for (const feature of FEATURES) feature.addPages(router, store);
+  return { router, json: FEATURES.flatMap((feature) => feature.apiRoutes?.(store) ?? []) };
 }

@@ -5,7 +5,7 @@ import { repeat } from '@grantwell/shared/repeat';
 import type { AuthSettings } from '@grantwell/shared/settings';
 import { createApp } from './app.ts';
 import { createCatalog } from './domain/catalog.ts';
-import { deleteUnusedClients } from './domain/clients/expiry.ts';
+import { deleteUnusedClients } from './domain/clients/last-use.ts';
 import { deleteExpired } from './domain/housekeeping.ts';
 import { loadKeySet } from './domain/keys/key-set.ts';
 import { advanceDueKeys } from './domain/keys/schedule.ts';

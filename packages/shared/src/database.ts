@@ -144,3 +144,7 @@ export async function lock(tx: Transaction, name: string, { shared = false } = {
   const take = shared ? 'pg_advisory_xact_lock_shared' : 'pg_advisory_xact_lock';
   await tx.query(`SELECT ${take}(hashtextextended($1, 0))`, [`grantwell ${name}`]);
 }
+
+/** Whether a statement yields a row: a SELECT that finds one, or a write with RETURNING that changes one. */
+export const anyRow = async (db: Queryable, ...statement: Parameters<Queryable['query']>): Promise<boolean> =>
+  (await db.query(...statement)).length > 0;

@@ -1,6 +1,6 @@
 import { ConfigurationMistakes } from '@grantwell/shared/mistakes';
 import type { PlacedFault } from '@grantwell/shared/parse';
-import { commitEverywhere } from '../platform/changes/commit.ts';
+import { commitEverywhere } from '../platform/changes/log.ts';
 import type { Store } from '../platform/storage/store.ts';
 import { applyTenant, type Report } from './apply-tenant.ts';
 import { planConfiguration } from './plan.ts';

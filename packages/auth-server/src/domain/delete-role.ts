@@ -17,10 +17,8 @@ async function claimRole(unit: UnitOfWork, role: string): Promise<void> {
   const { tx, tenant } = unit;
   if (role === ADMIN_ROLE) throw new Refusal(409, `The role ${ADMIN_ROLE} is built in, and cannot be deleted.`);
   const settings = tenantFormat.read(await lockTenant(unit, 'SHARE'));
-  const rows = await tx.query('SELECT FROM grantwell.roles WHERE tenant_id = $1 AND name = $2 FOR UPDATE', [
-    tenant.id,
-    role,
-  ]);
+  const sql = 'SELECT FROM grantwell.roles WHERE tenant_id = $1 AND name = $2 FOR UPDATE';
+  const rows = await tx.query(sql, [tenant.id, role]);
   if (rows.length === 0) throw new Refusal(404, `There is no role ${JSON.stringify(role)}.`);
   const others = (await listRoles(tx, tenant.id)).filter((name) => name !== role);
   await checkTenantSettings(settings, others).catch((error: unknown) => {
@@ -45,11 +43,8 @@ async function takeFromSomeUsers(unit: UnitOfWork, role: string): Promise<boolea
     [tenant.id, role, BATCH],
   );
   const ids = holders.map(({ id }) => id);
-  await tx.query('UPDATE grantwell.users SET roles = array_remove(roles, $3) WHERE tenant_id = $1 AND id = ANY ($2)', [
-    tenant.id,
-    ids,
-    role,
-  ]);
+  const sql = 'UPDATE grantwell.users SET roles = array_remove(roles, $3) WHERE tenant_id = $1 AND id = ANY ($2)';
+  await tx.query(sql, [tenant.id, ids, role]);
   // Read once the users are locked, so that a sign-in in progress has stored its grant.
   const signedIn = await tx.query<{ id: string }>(
     'SELECT DISTINCT user_id AS id FROM grantwell.grants WHERE tenant_id = $1 AND user_id = ANY ($2)',

@@ -64,8 +64,8 @@ export function addSignInRoutes(router: TenantRouter, store: Store, catalog: Cat
     },
     async submit(ctx, target, form) {
       const given = { name: form.get('username') ?? '', password: form.get('password') ?? '' };
-      const authentication = await checkPassword(store, await pageAttempt(catalog, ctx, target), given);
-      if (!authentication || !(await finishSignIn(store, ctx, authentication, target))) {
+      const authn = await checkPassword(store, await pageAttempt(catalog, ctx, target), given);
+      if (!authn || !(await finishSignIn(store, ctx, authn, target))) {
         throw new Refusal(400, 'The user name or password is wrong.');
       }
       rememberBrowser(store.vault, ctx, given.name);

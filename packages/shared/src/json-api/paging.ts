@@ -9,6 +9,9 @@ export interface Page<Item> {
   next_cursor: string | null;
 }
 
+/** What a caller asks of a list. `q` is the text to search for, in a list that can be searched. */
+export type Paging = { limit: number; cursor?: string | undefined; q?: string | undefined };
+
 const encodeCursor = (key: string): string => Buffer.from(key).toString('base64url');
 
 /**
@@ -43,4 +46,10 @@ export function pageOf<Row>(rows: Row[], limit: number, keyOf: (row: Row) => str
   const items = rows.slice(0, limit);
   const last = items.at(-1);
   return { items, next_cursor: rows.length > limit && last !== undefined ? encodeCursor(keyOf(last)) : null };
+}
+
+/** One page of a list that is in memory whole. */
+export function pageOfAll<Row>(rows: Row[], { limit, cursor = '' }: Paging, keyOf: (row: Row) => string): Page<Row> {
+  const later = rows.filter((row) => keyOf(row) > cursor).sort((a, b) => (keyOf(a) < keyOf(b) ? -1 : 1));
+  return pageOf(later, limit, keyOf);
 }

@@ -76,9 +76,8 @@ export async function stageSideFiles(tx: Transaction, run: Run): Promise<string[
   for (const batches of files) {
     for await (const rows of batches || []) {
       await writing;
-      writing = tx.query('INSERT INTO import_rights SELECT * FROM json_populate_recordset(NULL::import_rights, $1)', [
-        JSON.stringify(rows),
-      ]);
+      const sql = 'INSERT INTO import_rights SELECT * FROM json_populate_recordset(NULL::import_rights, $1)';
+      writing = tx.query(sql, [JSON.stringify(rows)]);
       // Postgres takes in one batch while the next is read. A failure surfaces when it is awaited.
       writing.catch(() => {});
     }

@@ -1,5 +1,5 @@
 import { hashPassword, isCurrentHash, verifyPassword } from '../../domain/passwords/hashing.ts';
-import { sealHash } from '../../domain/passwords/legacy/sealed.ts';
+import { sealHash } from '../../domain/passwords/legacy/legacy-hash.ts';
 import type { UnitOfWork } from '../../domain/tenants/unit-of-work.ts';
 import type { Password } from './read-password.ts';
 

@@ -8,6 +8,7 @@ import { updateUser } from '../../domain/users/edit.ts';
 import { describeUser } from '../../domain/users/fields.ts';
 import { USER } from '../../domain/users/find.ts';
 import { emit } from '../../platform/events/emit.ts';
+import { updateRow } from '../../platform/storage/statements.ts';
 import { listRows, sliceOf } from './add-users.ts';
 import { addFinding, type FindingKind } from './findings.ts';
 import { type Imported, type Known, merge, nextImported, type Part } from './merge.ts';
@@ -24,8 +25,7 @@ interface Pair extends Known {
 }
 
 async function importPassword(unit: UnitOfWork, id: string, hash: string | null): Promise<void> {
-  const values = [unit.tenant.id, id, hash];
-  await unit.tx.query('UPDATE grantwell.users SET password_hash = $3 WHERE tenant_id = $1 AND id = $2', values);
+  await updateRow(unit, 'users', id, { password_hash: hash });
   await endUserGrants(unit, id, "the user's password was changed");
   await emit(unit, { type: 'user.password_imported', userId: id });
 }
@@ -59,10 +59,7 @@ async function updateOne(unit: UnitOfWork, run: Run, pair: Pair, parts: Part[]):
   if (!run.options.dryRun) {
     if (changed) await updateUser(unit, user.id, changes);
     if (newPassword) await importPassword(unit, user.id, hash);
-    await unit.tx.query(
-      'UPDATE grantwell.users SET imported = $3, locked_until = $4, password_is_own = $5 WHERE tenant_id = $1 AND id = $2',
-      [unit.tenant.id, user.id, next, lockedUntil, own],
-    );
+    await updateRow(unit, 'users', user.id, { imported: next, locked_until: lockedUntil, password_is_own: own });
   }
   return changed || newPassword || lockedUntil?.getTime() !== pair.lockedUntil?.getTime();
 }

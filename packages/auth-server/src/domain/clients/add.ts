@@ -29,5 +29,5 @@ export async function addClient(
     (await findClient(tx, tenant.id, input.client_id)) ||
     !(await saveClient(unit, { ...input, client_secret: input.client_secret ?? secret }, source)).created;
   if (taken) throw refuseField('client_id', 'exists already', 409);
-  return { client: await lockClient(tx, tenant.id, input.client_id), secret };
+  return { client: await lockClient(unit, input.client_id), secret };
 }

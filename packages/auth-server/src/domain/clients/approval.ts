@@ -1,13 +1,14 @@
 import { Refusal } from '@grantwell/shared/errors';
 import { announce } from '../../platform/changes/log.ts';
 import { emit } from '../../platform/events/emit.ts';
+import { updateRow } from '../../platform/storage/statements.ts';
 import { scopesOf } from '../fields/schemas.ts';
 import type { UnitOfWork } from '../tenants/unit-of-work.ts';
 import { setClientDisabled } from './edit.ts';
 import { type Client, lockClient } from './find.ts';
 
-async function requireState({ tx, tenant }: UnitOfWork, id: string, states: Client['state'][]): Promise<Client> {
-  const client = await lockClient(tx, tenant.id, id);
+async function requireState(unit: UnitOfWork, id: string, states: Client['state'][]): Promise<Client> {
+  const client = await lockClient(unit, id);
   const { state } = client;
   if (!states.includes(state)) throw new Refusal(409, `The client ${id} does not wait for approval: it is ${state}.`);
   return client;
@@ -31,23 +32,15 @@ export async function approveClient(unit: UnitOfWork, id: string, seen: Seen = {
   if (!isAsSeen(await requireState(unit, id, ['pending', 'rejected']), seen)) {
     throw new Refusal(409, 'The app’s name or scopes changed after you opened or listed it. Look at them again.');
   }
-  await tx.query(
-    `UPDATE grantwell.clients SET approval = 'approved', disabled = false, expires_at = NULL
-     WHERE tenant_id = $1 AND id = $2`,
-    [tenant.id, id],
-  );
+  await updateRow(unit, 'clients', id, { approval: 'approved', disabled: false, expires_at: null });
   await announce(tx, tenant.id, 'client', id);
   await emit(unit, { type: 'client.approved', clientId: id });
 }
 
 /** It stays, disabled, so that its developer can see what was decided. */
 export async function rejectClient(unit: UnitOfWork, id: string): Promise<void> {
-  const { tx, tenant } = unit;
   await requireState(unit, id, ['pending']);
   await setClientDisabled(unit, id, true);
-  await tx.query("UPDATE grantwell.clients SET approval = 'rejected' WHERE tenant_id = $1 AND id = $2", [
-    tenant.id,
-    id,
-  ]);
+  await updateRow(unit, 'clients', id, { approval: 'rejected' });
   await emit(unit, { type: 'client.rejected', clientId: id });
 }

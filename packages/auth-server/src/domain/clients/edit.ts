@@ -36,9 +36,9 @@ async function refuseUserId({ tx, tenant }: UnitOfWork, id: string): Promise<voi
 }
 
 /** Takes `saveClient`'s locks and reads the client, so that one deleted meanwhile is not added again by the save. */
-export async function holdClient({ tx, tenant }: UnitOfWork, id: string): Promise<Client> {
-  await lock(tx, `subjects of ${tenant.id}`);
-  return lockClient(tx, tenant.id, id);
+export async function holdClient(unit: UnitOfWork, id: string): Promise<Client> {
+  await lock(unit.tx, `subjects of ${unit.tenant.id}`);
+  return lockClient(unit, id);
 }
 
 /**
@@ -55,7 +55,7 @@ export async function saveClient(
   if (secret) checkSecretLength(unit, id, secret);
   // The lock keeps a client's id apart from users' ids. A self-registered client's id is random, so it needs none.
   if (source === 'operator') await lock(tx, `subjects of ${tenant.id}`);
-  const old = (await findClient(tx, tenant.id, id)) && (await lockClient(tx, tenant.id, id));
+  const old = (await findClient(tx, tenant.id, id)) && (await lockClient(unit, id));
   if (!old) await refuseUserId(unit, id);
   const next = clientFormat.change(old?.stored ?? NO_SETTINGS, changes);
   const settings = clientFormat.read(next);
@@ -94,22 +94,19 @@ export async function saveClient(
 export async function updateClient(unit: UnitOfWork, input: ClientChanges): Promise<Client> {
   await holdClient(unit, input.client_id);
   await saveClient(unit, input);
-  return lockClient(unit.tx, unit.tenant.id, input.client_id);
+  return lockClient(unit, input.client_id);
 }
 
 /** Disabling ends its grants and tokens, so enabling again revives nothing. Returns whether anything changed. */
 export async function setClientDisabled(unit: UnitOfWork, id: string, disabled: boolean): Promise<boolean> {
   const { tx, tenant } = unit;
-  const client = await lockClient(tx, tenant.id, id);
+  const client = await lockClient(unit, id);
   if (client.disabled === disabled) return false;
   if (client.approval === 'held' || client.approval === 'rejected') {
     throw new Refusal(409, `The client ${id} has not been approved. Approving it enables it.`);
   }
-  await tx.query(`UPDATE grantwell.clients SET disabled = $3, generation = DEFAULT WHERE tenant_id = $1 AND id = $2`, [
-    tenant.id,
-    id,
-    disabled,
-  ]);
+  const sql = `UPDATE grantwell.clients SET disabled = $3, generation = DEFAULT WHERE tenant_id = $1 AND id = $2`;
+  await tx.query(sql, [tenant.id, id, disabled]);
   if (disabled) await revokeClientTokens(unit, id, 'all', 'the client was disabled');
   else await announce(tx, tenant.id, 'client', id);
   await emit(unit, { type: disabled ? 'client.disabled' : 'client.enabled', clientId: id });
@@ -119,7 +116,7 @@ export async function setClientDisabled(unit: UnitOfWork, id: string, disabled: 
 /** Its grants die with its generation, and housekeeping deletes them in time. */
 export async function deleteClient(unit: UnitOfWork, id: string): Promise<void> {
   const { tx, tenant } = unit;
-  await lockClient(tx, tenant.id, id);
+  await lockClient(unit, id);
   await revokeClientTokens(unit, id, 'all', 'the client was deleted');
   await tx.query('DELETE FROM grantwell.clients WHERE tenant_id = $1 AND id = $2', [tenant.id, id]);
   // A later client with the same id must not be told of this one's users.

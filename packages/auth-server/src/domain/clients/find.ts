@@ -1,6 +1,7 @@
-import type { Queryable, Transaction } from '@grantwell/shared/database';
+import type { Queryable } from '@grantwell/shared/database';
 import { Refusal } from '@grantwell/shared/errors';
 import { STORED, type StoredSettings } from '../fields/stored-settings.ts';
+import type { UnitOfWork } from '../tenants/unit-of-work.ts';
 import { type ClientSettings, clientFormat } from './settings.ts';
 
 /** Who added a client: an operator, a user at `/developer`, or a program at `/register`. */
@@ -68,8 +69,8 @@ export const requireClient = async (db: Queryable, tenantId: string, id: string)
   existing(id, await findClient(db, tenantId, id));
 
 /** Reads a client in order to change it. */
-export async function lockClient(tx: Transaction, tenantId: string, id: string): Promise<Client> {
-  return existing(id, (await selectClients(tx, 'AND id = $2 FOR NO KEY UPDATE', [tenantId, id]))[0]);
+export async function lockClient({ tx, tenant }: UnitOfWork, id: string): Promise<Client> {
+  return existing(id, (await selectClients(tx, 'AND id = $2 FOR NO KEY UPDATE', [tenant.id, id]))[0]);
 }
 
 /** Those that are configuration. Self-registered clients can be many, and `searchClients` pages through them. */

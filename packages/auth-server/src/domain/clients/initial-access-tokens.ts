@@ -1,6 +1,6 @@
-import type { Queryable } from '@grantwell/shared/database';
+import { anyRow, type Queryable } from '@grantwell/shared/database';
 import { Refusal } from '@grantwell/shared/errors';
-import { pageOf, pageQuery } from '@grantwell/shared/json-api/paging';
+import { type Paging, pageOf, pageQuery } from '@grantwell/shared/json-api/paging';
 import { z } from 'zod';
 import { emit } from '../../platform/events/emit.ts';
 import { randomSecret } from '../../platform/storage/vault.ts';
@@ -40,12 +40,12 @@ export async function createInitialAccessToken(
 
 /** Takes one use. A registration that is refused later in the transaction gives it back. */
 export async function spendInitialAccessToken(unit: UnitOfWork, token: string): Promise<boolean> {
-  const rows = await unit.tx.query(
+  return anyRow(
+    unit.tx,
     `UPDATE grantwell.invitations SET uses_left = uses_left - 1
      WHERE hash = $1 AND uses_left > 0 AND expires_at > $2 RETURNING true`,
     [hashOf(unit, token), now()],
   );
-  return rows.length > 0;
 }
 
 const ID = `encode(substring(hash FOR ${ID_BYTES}), 'hex')`;
@@ -54,11 +54,7 @@ const USABLE = 'tenant_id = $1 AND uses_left > 0 AND expires_at > $2';
 export const initialAccessSearch = pageQuery(z.string().regex(/^[0-9a-f]{16}$/));
 
 /** The initial access tokens that still work. */
-export async function listInitialAccessTokens(
-  db: Queryable,
-  tenantId: string,
-  { cursor = '', limit }: z.output<typeof initialAccessSearch>,
-) {
+export async function listInitialAccessTokens(db: Queryable, tenantId: string, { cursor = '', limit }: Paging) {
   const rows = await db.query<{ id: string; uses_left: number; expires_at: Date }>(
     `SELECT ${ID} AS id, uses_left, expires_at FROM grantwell.invitations
      WHERE ${USABLE} AND ${ID} > $3 ORDER BY 1 LIMIT $4`,

@@ -1,4 +1,4 @@
-import type { Queryable } from '@grantwell/shared/database';
+import { anyRow, type Queryable } from '@grantwell/shared/database';
 import { isLoopback } from '@grantwell/shared/loopback';
 import { applicationType, type ClientSettings } from './settings.ts';
 
@@ -23,9 +23,6 @@ export function entriesFor(origin: string): string[] {
 }
 
 export async function isRegisteredOrigin(db: Queryable, tenantId: string, origin: string): Promise<boolean> {
-  const rows = await db.query(
-    'SELECT FROM grantwell.clients WHERE tenant_id = $1 AND origins && $2 AND NOT disabled LIMIT 1',
-    [tenantId, entriesFor(origin)],
-  );
-  return rows.length > 0;
+  const sql = 'SELECT FROM grantwell.clients WHERE tenant_id = $1 AND origins && $2 AND NOT disabled LIMIT 1';
+  return anyRow(db, sql, [tenantId, entriesFor(origin)]);
 }

@@ -2,6 +2,7 @@ import { Refusal, refuseField } from '@grantwell/shared/errors';
 import { z } from 'zod';
 import { announce } from '../../platform/changes/log.ts';
 import { emit } from '../../platform/events/emit.ts';
+import { updateRow } from '../../platform/storage/statements.ts';
 import { randomSecret, sameBytes, type Vault } from '../../platform/storage/vault.ts';
 import { after, DAY, now } from '../../platform/time/clock.ts';
 import { seconds } from '../fields/schemas.ts';
@@ -45,16 +46,13 @@ export async function rotateSecret(
 ): Promise<string> {
   const { tx, vault, tenant } = unit;
   checkSecretLength(unit, id, secret);
-  const client = await lockClient(tx, tenant.id, id);
+  const client = await lockClient(unit, id);
   if (!usesSecret(client.settings)) {
     const method = client.settings.token_endpoint_auth_method;
     throw new Refusal(409, `The client ${id} has no secret: its token_endpoint_auth_method is ${method}.`);
   }
-  await tx.query(
-    `UPDATE grantwell.clients SET secret_hash = $3, old_secret_hash = $4, old_secret_expires_at = $5
-     WHERE tenant_id = $1 AND id = $2`,
-    [tenant.id, id, hashSecret(vault, tenant.id, id, secret), overlap > 0 ? client.secretHash : null, after(overlap)],
-  );
+  const old = { old_secret_hash: overlap > 0 ? client.secretHash : null, old_secret_expires_at: after(overlap) };
+  await updateRow(unit, 'clients', id, { secret_hash: hashSecret(vault, tenant.id, id, secret), ...old });
   await announce(tx, tenant.id, 'client', id);
   await emit(unit, { type: 'client.secret_rotated', clientId: id, overlap });
   return secret;

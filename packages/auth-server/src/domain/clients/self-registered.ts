@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { refuseField } from '@grantwell/shared/errors';
+import { updateRow } from '../../platform/storage/statements.ts';
 import { scopesOf } from '../fields/schemas.ts';
 import type { Tenant } from '../tenants/find.ts';
 import type { UnitOfWork } from '../tenants/unit-of-work.ts';
@@ -28,21 +29,16 @@ export async function registerClient(
   metadata: Metadata,
   registrant: Registrant,
 ): Promise<WithSecret> {
-  const { tx, tenant } = unit;
+  const { tenant } = unit;
   const id = `app-${randomBytes(12).toString('hex')}`;
   const input = { ...metadata, client_id: id, scope: scopeFor(tenant, metadata.scope) };
   const { secret } = await addClient(unit, input, registrant.source);
-  const row = 'tenant_id = $1 AND id = $2';
-  if (registrant.source === 'portal') {
-    await tx.query(
-      `UPDATE grantwell.clients SET owner_id = $3, disabled = $4, approval = CASE WHEN $4 THEN 'held' END WHERE ${row}`,
-      [tenant.id, id, registrant.ownerId, registrant.held],
-    );
-  } else {
-    const values = [tenant.id, id, registrant.registrationHash, registrant.expiresAt];
-    await tx.query(`UPDATE grantwell.clients SET registration_hash = $3, expires_at = $4 WHERE ${row}`, values);
-  }
-  return { client: await lockClient(tx, tenant.id, id), secret };
+  const columns =
+    registrant.source === 'portal'
+      ? { owner_id: registrant.ownerId, disabled: registrant.held, approval: registrant.held ? 'held' : null }
+      : { registration_hash: registrant.registrationHash, expires_at: registrant.expiresAt };
+  await updateRow(unit, 'clients', id, columns);
+  return { client: await lockClient(unit, id), secret };
 }
 
 /** A change by the client's own developer. What an administrator approved, only an administrator can change. */

@@ -1,3 +1,4 @@
+import { anyRow } from '@grantwell/shared/database';
 import { Refusal } from '@grantwell/shared/errors';
 import { emit } from '../../platform/events/emit.ts';
 import { now } from '../../platform/time/clock.ts';
@@ -23,7 +24,7 @@ export function requireRoom(held: Passkey[]): void {
 /** `seen` is the user as their session had them: a sign-out everywhere since then stops this too. */
 export async function addPasskey(unit: UnitOfWork, seen: User, passkey: NewPasskey): Promise<void> {
   const { tx, tenant } = unit;
-  const user = await lockUnchangedUser(tx, tenant.id, seen);
+  const user = await lockUnchangedUser(unit, seen);
   requireRoom(await listPasskeys(tx, tenant.id, user.id));
   const [added] = await tx.query<{ id: string }>(
     `INSERT INTO grantwell.passkeys (tenant_id, user_id, name, credential_id, public_key, sign_count, created_at)
@@ -41,7 +42,7 @@ export async function renamePasskey(unit: UnitOfWork, userId: string, id: string
 }
 
 export async function removePasskey(unit: UnitOfWork, userId: string, id: string): Promise<Passkey> {
-  await lockUser(unit.tx, unit.tenant.id, userId);
+  await lockUser(unit, userId);
   const passkey = await requirePasskey(unit.tx, unit.tenant.id, userId, id);
   await unit.tx.query('DELETE FROM grantwell.passkeys WHERE id = $1', [id]);
   await emit(unit, { type: 'passkey.removed', userId, passkey: id, name: passkey.name });
@@ -50,12 +51,12 @@ export async function removePasskey(unit: UnitOfWork, userId: string, id: string
 
 /** False if the passkey is gone, or if its counter did not move on, which is the sign of a copy (WebAuthn §6.1.1). */
 export async function recordUse({ tx }: UnitOfWork, id: string, signCount: number): Promise<boolean> {
-  const rows = await tx.query(
+  return anyRow(
+    tx,
     `UPDATE grantwell.passkeys SET sign_count = $2, used_at = $3
      WHERE id = $1 AND (sign_count < $2 OR sign_count = 0) RETURNING true`,
     [id, signCount, now()],
   );
-  return rows.length > 0;
 }
 
 const tell = (unit: UnitOfWork, user: User, name: string, what: string): Promise<void> =>

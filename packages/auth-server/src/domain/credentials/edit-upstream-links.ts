@@ -58,7 +58,7 @@ export async function linkUpstream(
   upstream: Upstream,
   identity: Identity,
 ): Promise<void> {
-  const user = await lockUnchangedUser(unit.tx, unit.tenant.id, owner);
+  const user = await lockUnchangedUser(unit, owner);
   // A second way in would outlast their removal from the directory.
   if (await isDirectoryUser(unit.tx, unit.tenant.id, user.id)) {
     throw new Refusal(409, 'Your account comes from a directory, so it cannot be linked to a provider.');

@@ -48,7 +48,7 @@ export function hashOf(
 export async function mailPasscode(unit: UnitOfWork, name: string, channel: PasscodeChannel): Promise<void> {
   const { tx, vault, tenant } = unit;
   const known = await findUserByName(tx, tenant.id, name);
-  const held = await holdUser(tx, tenant.id, known ?? { id: '', generation: 0 });
+  const held = await holdUser(unit, known ?? { id: '', generation: 0 });
   const inDirectory = await isDirectoryUser(tx, tenant.id, held?.id ?? '');
   // A passcode would let a directory's user in after the directory has shut them out.
   const user = held?.email && !inDirectory ? held : undefined;
@@ -100,7 +100,7 @@ export async function issuePasscode(
   if (!takesPasscodes(tenant)) {
     throw new Refusal(409, `Passcodes are off in the tenant ${tenant.id}. Add passcode to its sign_in.`);
   }
-  const user = await lockUser(tx, tenant.id, userId);
+  const user = await lockUser(unit, userId);
   if (user.disabled) throw new Refusal(409, `The user ${user.username} is disabled.`);
   if (await isDirectoryUser(tx, tenant.id, user.id)) {
     throw new Refusal(409, `The user ${user.username} signs in through the directory.`);

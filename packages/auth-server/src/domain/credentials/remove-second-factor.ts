@@ -1,3 +1,4 @@
+import { anyRow } from '@grantwell/shared/database';
 import { Refusal } from '@grantwell/shared/errors';
 import { emit } from '../../platform/events/emit.ts';
 import { endUserGrants } from '../revocation/end-grants.ts';
@@ -10,8 +11,7 @@ import { listPasskeys } from './passkeys.ts';
 import { noFactor, OWN } from './second-factors.ts';
 
 async function deleteFactor({ tx, tenant }: UnitOfWork, userId: string): Promise<boolean> {
-  const rows = await tx.query(`DELETE FROM grantwell.second_factors WHERE ${OWN} RETURNING true`, [tenant.id, userId]);
-  return rows.length > 0;
+  return anyRow(tx, `DELETE FROM grantwell.second_factors WHERE ${OWN} RETURNING true`, [tenant.id, userId]);
 }
 
 /** The user's own choice. */
@@ -30,7 +30,7 @@ export async function removeFactor(unit: UnitOfWork, user: User): Promise<void> 
  * False if there was nothing to reset.
  */
 export async function resetFactors(unit: UnitOfWork, userId: string): Promise<boolean> {
-  const user = await lockUser(unit.tx, unit.tenant.id, userId);
+  const user = await lockUser(unit, userId);
   const passkeys = await listPasskeys(unit.tx, unit.tenant.id, userId);
   if (!(await deleteFactor(unit, userId)) && passkeys.length === 0) return false;
   for (const { id } of passkeys) await removePasskey(unit, userId, id);

@@ -2,10 +2,13 @@ import { PREPARED, type Queryable } from '@grantwell/shared/database';
 import { Refusal } from '@grantwell/shared/errors';
 import { emit } from '../../platform/events/emit.ts';
 import { now } from '../../platform/time/clock.ts';
+import type { Tenant } from '../tenants/find.ts';
+import { needsSecondFactor } from '../tenants/second-factor-policy.ts';
 import type { UnitOfWork } from '../tenants/unit-of-work.ts';
 import type { User } from '../users/find.ts';
 import { noticeTo } from '../users/notices.ts';
 import { grouped, LONG_CODE, randomDigits } from './digits.ts';
+import { listPasskeys, takesPasskeys } from './passkeys.ts';
 
 /** A user's authenticator app. */
 export interface Factor {
@@ -70,4 +73,19 @@ export async function renewRecoveryCodes(unit: UnitOfWork, user: User): Promise<
   const notice = noticeTo(unit, user, 'You have new recovery codes', what);
   await emit(unit, { type: 'recovery_codes.renewed', userId: user.id }, notice);
   return codes;
+}
+
+export type Due = 'code' | 'passkey' | 'setup';
+
+/** What a sign-in still lacks, if anything. */
+export async function secondFactorDue(
+  db: Queryable,
+  tenant: Tenant,
+  { user, amr }: { user: User; amr: string[] },
+): Promise<Due | undefined> {
+  if (amr.includes('mfa')) return undefined;
+  if (await findFactor(db, tenant.id, user.id)) return 'code';
+  if (!needsSecondFactor(tenant, user)) return undefined;
+  // Otherwise whoever knew the password could get round the passkey by setting up an app of their own.
+  return takesPasskeys(tenant) && (await listPasskeys(db, tenant.id, user.id)).length > 0 ? 'passkey' : 'setup';
 }

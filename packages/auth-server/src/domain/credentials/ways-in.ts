@@ -10,9 +10,10 @@ import { findFactor } from './second-factors.ts';
 import { listLinks } from './upstream-links.ts';
 
 /** Whether any way that the tenant has on works for this user. Ask after taking one away, in the same transaction. */
-export async function hasWayIn({ tx, tenant, sendsMail }: UnitOfWork, userId: string): Promise<boolean> {
+export async function hasWayIn(unit: UnitOfWork, userId: string): Promise<boolean> {
+  const { tx, tenant, sendsMail } = unit;
   // The lock makes two removals take turns. Otherwise each could count on the way in that the other removes.
-  const user = await lockUser(tx, tenant.id, userId);
+  const user = await lockUser(unit, userId);
   const works: Record<TenantSettings['sign_in'][number], boolean> = {
     password: user.passwordHash !== null,
     passcode: sendsMail && user.email_verified,

@@ -1,20 +1,11 @@
 import type { Queryable } from '@grantwell/shared/database';
+import { type Paging, pageOf } from '@grantwell/shared/json-api/paging';
 import { z } from 'zod';
 import { clientName, findClient } from '../clients/find.ts';
 import type { Tenant } from '../tenants/find.ts';
 import { describeAccess } from './consent-wording.ts';
 import { listConsents } from './consents.ts';
 
-export interface ApprovedApp {
-  clientId: string;
-  name: string;
-  scopes: string[];
-  /** What it may do, in the words of the consent page. */
-  abilities: string[];
-  approvedAt: Date;
-}
-
-/** An approved app in the words of the JSON APIs. */
 export const approvedApp = z.object({
   client_id: z.string(),
   name: z.string(),
@@ -23,33 +14,24 @@ export const approvedApp = z.object({
   approved_at: z.iso.datetime(),
 });
 
-export const describeApprovedApp = (app: ApprovedApp): z.output<typeof approvedApp> => ({
-  ...app,
-  client_id: app.clientId,
-  approved_at: app.approvedAt.toISOString(),
-});
-
 /** One page of a user's consents, ready to show. `withdrawConsent` ends one or all. */
-export async function listApprovedApps(
-  db: Queryable,
-  tenant: Tenant,
-  userId: string,
-  limit: number,
-  afterClientId?: string,
-): Promise<ApprovedApp[]> {
-  const apps: ApprovedApp[] = [];
-  for (const { clientId, accesses, createdAt } of await listConsents(db, tenant, userId, limit, afterClientId)) {
+export async function listApprovedApps(db: Queryable, tenant: Tenant, userId: string, { limit, cursor }: Paging) {
+  const apps: z.output<typeof approvedApp>[] = [];
+  for (const { clientId, accesses, createdAt } of await listConsents(db, tenant, userId, {
+    limit: limit + 1,
+    cursor,
+  })) {
     // A disabled client is listed too, because its consent counts again once it is enabled.
     const client = await findClient(db, tenant.id, clientId);
     if (!client) continue;
     const lines = accesses.flatMap((access) => describeAccess(tenant, client, access));
     apps.push({
-      clientId,
+      client_id: clientId,
       name: clientName(client),
       scopes: [...new Set(accesses.flatMap(({ scopes }) => scopes))].sort(),
       abilities: lines.filter((line, index) => lines.lastIndexOf(line) === index),
-      approvedAt: createdAt,
+      approved_at: createdAt.toISOString(),
     });
   }
-  return apps;
+  return pageOf(apps, limit, ({ client_id }) => client_id);
 }

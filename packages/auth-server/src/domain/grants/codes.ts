@@ -1,5 +1,5 @@
-import { PREPARED, type Queryable, type Transaction } from '@grantwell/shared/database';
-import type { Store } from '../../platform/storage/store.ts';
+import { PREPARED, type Transaction } from '@grantwell/shared/database';
+import type { Rows, Store } from '../../platform/storage/store.ts';
 import type { Vault } from '../../platform/storage/vault.ts';
 import { after } from '../../platform/time/clock.ts';
 import type { Client } from '../clients/find.ts';
@@ -38,7 +38,7 @@ export const hashOfCode = (vault: Vault, tenant: Tenant, code: string): Buffer =
 
 /** If the browser was signed out a moment ago, nothing is stored, and the code is worth nothing. */
 export async function saveCode(
-  { db, vault }: { db: Queryable; vault: Vault },
+  { db, vault }: Rows,
   client: Client,
   hash: Buffer,
   request: CodeRequest,
@@ -88,3 +88,6 @@ export async function spendCode(tx: Transaction, code: Code, grantId: string): P
     PREPARED,
   );
 }
+
+export const dropCodesOf = (tx: Transaction, sessionId: string) =>
+  tx.query('DELETE FROM grantwell.codes WHERE session_id = $1', [sessionId]);

@@ -1,5 +1,6 @@
-import { PREPARED, type Queryable } from '@grantwell/shared/database';
+import { anyRow, PREPARED, type Queryable } from '@grantwell/shared/database';
 import { Refusal } from '@grantwell/shared/errors';
+import type { Paging } from '@grantwell/shared/json-api/paging';
 import { emit } from '../../platform/events/emit.ts';
 import { endGrant } from '../revocation/end-grants.ts';
 import type { Tenant } from '../tenants/find.ts';
@@ -23,12 +24,12 @@ export async function hasConsent(
   { tenant, userId, clientId }: { tenant: Tenant; userId: string; clientId: string },
   access: Access,
 ): Promise<boolean> {
-  const rows = await db.query(
+  return anyRow(
+    db,
     'SELECT FROM grantwell.consents WHERE tenant_id = $1 AND user_id = $2 AND client_id = $3 AND permissions @> $4',
     [tenant.id, userId, clientId, permissionsOf(tenant, access)],
     PREPARED,
   );
-  return rows.length > 0;
 }
 
 /** Adds to what the user has allowed the client before. */
@@ -46,7 +47,7 @@ export async function giveConsent(unit: UnitOfWork, userId: string, clientId: st
 }
 
 /** What a user has allowed one client. */
-export interface Consent {
+interface Consent {
   clientId: string;
   /** One for each API, because the same scope may be allowed at one and not at another. */
   accesses: Access[];
@@ -64,27 +65,23 @@ function accessesOf(tenant: Tenant, permissions: string[]): Access[] {
   return [{ resources: [], scopes: permissions.filter((permission) => !isApiScope(permission)) }, ...atApis];
 }
 
-/** One page, in order of client id. Pass the last id of a page to get the next. */
-export async function listConsents(
-  db: Queryable,
-  tenant: Tenant,
-  userId: string,
-  limit: number,
-  afterClientId = '',
-): Promise<Consent[]> {
+/** In order of client id, after the id in `cursor`. */
+export async function listConsents(db: Queryable, tenant: Tenant, userId: string, { limit, cursor = '' }: Paging) {
   const rows = await db.query<Omit<Consent, 'accesses'> & { permissions: string[] }>(
     `SELECT client_id AS "clientId", permissions, created_at AS "createdAt" FROM grantwell.consents
      WHERE tenant_id = $1 AND user_id = $2 AND client_id > $4 ORDER BY client_id LIMIT $3`,
-    [tenant.id, userId, limit, afterClientId],
+    [tenant.id, userId, limit, cursor],
   );
-  return rows.map(({ permissions, ...consent }) => ({ ...consent, accesses: accessesOf(tenant, permissions) }));
+  return rows.map(
+    ({ permissions, ...consent }): Consent => ({ ...consent, accesses: accessesOf(tenant, permissions) }),
+  );
 }
 
 /** Takes back what the user allowed one client, or all of them, with the grants and the codes that came of it. */
 export async function withdrawConsent(unit: UnitOfWork, userId: string, only?: string): Promise<void> {
   const { tx, tenant } = unit;
   // A code that is being redeemed holds the user, so its grant is there to end by the time this goes on.
-  await lockUser(tx, tenant.id, userId);
+  await lockUser(unit, userId);
   const withdrawn = await tx.query<{ clientId: string }>(
     `DELETE FROM grantwell.consents WHERE tenant_id = $1 AND user_id = $2 AND client_id = coalesce($3, client_id)
      RETURNING client_id AS "clientId"`,

@@ -1,4 +1,5 @@
 import { randomInt } from 'node:crypto';
+import { anyRow } from '@grantwell/shared/database';
 import { insertInto } from '../../platform/storage/statements.ts';
 import type { Store } from '../../platform/storage/store.ts';
 import { randomSecret, type Vault } from '../../platform/storage/vault.ts';
@@ -80,20 +81,20 @@ export const findByUserCode = (store: Store, tenant: Tenant, typed: string): Pro
 
 /** False if the last poll that counted, on any node, was too recent. A second's leeway allows for the network. */
 export async function notePoll({ db }: Store, { hash }: DeviceRequest): Promise<boolean> {
-  const rows = await db.query(
+  return anyRow(
+    db,
     `UPDATE grantwell.device_requests SET polled_at = $2
      WHERE hash = $1 AND (polled_at IS NULL OR polled_at <= $3) RETURNING true`,
     [hash, now(), after(1 - POLL_INTERVAL)],
   );
-  return rows.length > 0;
 }
 
 /** Of any number of callers, on any node, one gets true. The device has a minute at least to learn of the answer. */
 export async function settle({ tx }: UnitOfWork, { hash }: DeviceRequest, userId: string, allowed: boolean) {
-  const rows = await tx.query(
+  return anyRow(
+    tx,
     `UPDATE grantwell.device_requests SET state = $2, decided_by = $3, expires_at = greatest(expires_at, $4)
      WHERE hash = $1 AND state = 'pending' RETURNING true`,
     [hash, allowed ? 'allowed' : 'denied', userId, after(MINUTE)],
   );
-  return rows.length > 0;
 }

@@ -1,5 +1,6 @@
 import type { Queryable } from '@grantwell/shared/database';
 import { Refusal } from '@grantwell/shared/errors';
+import { type Paging, pageOf } from '@grantwell/shared/json-api/paging';
 import { z } from 'zod';
 import { emit } from '../../platform/events/emit.ts';
 import { now } from '../../platform/time/clock.ts';
@@ -9,21 +10,6 @@ import type { UnitOfWork } from '../tenants/unit-of-work.ts';
 import { describeDevice } from './user-agent.ts';
 
 /** Somewhere that a user is signed in: a browser's session, or an app's grant. */
-export interface SignedInDevice {
-  id: string;
-  kind: 'browser' | 'app';
-  description: string;
-  clientId: string | null;
-  /** The browser in which an app was signed in, and with which it ends. */
-  browserId: string | null;
-  address: string;
-  signedInAt: Date;
-  usedAt: Date;
-  /** Its place in the list. */
-  position: string;
-}
-
-/** A device in the words of the JSON APIs. */
 export const signedInDevice = z.object({
   id: z.string(),
   kind: z.enum(['browser', 'app']),
@@ -35,28 +21,17 @@ export const signedInDevice = z.object({
   last_used_at: z.iso.datetime(),
 });
 
-export const describeSignedInDevice = (device: SignedInDevice): z.output<typeof signedInDevice> => ({
-  ...device,
-  client_id: device.clientId,
-  browser_id: device.browserId,
-  signed_in_at: device.signedInAt.toISOString(),
-  last_used_at: device.usedAt.toISOString(),
-});
+export type SignedInDevice = z.output<typeof signedInDevice>;
 
-type Row = Omit<SignedInDevice, 'description'> & { userAgent: string; appName: string | null };
+type Times = Record<'signed_in_at' | 'last_used_at', Date>;
+type Row = Omit<SignedInDevice, keyof Times> & Times & { userAgent: string; appName: string | null; position: string };
 
-/** One page, the latest sign-in first. Pass the last `position` of a page to get the next. */
-export async function listDevices(
-  db: Queryable,
-  tenant: Tenant,
-  userId: string,
-  limit: number,
-  afterPosition?: string,
-): Promise<SignedInDevice[]> {
+/** One page, the latest sign-in first. */
+export async function listDevices(db: Queryable, tenant: Tenant, userId: string, { limit, cursor }: Paging) {
   const rows = await db.query<Row>(
     `WITH devices AS (
-       SELECT id, 'browser' AS kind, NULL AS "clientId", NULL AS "appName", NULL::uuid AS "browserId", address,
-         user_agent AS "userAgent", auth_time AS "signedInAt", used_at AS "usedAt"
+       SELECT id, 'browser' AS kind, NULL AS client_id, NULL AS "appName", NULL::uuid AS browser_id, address,
+         user_agent AS "userAgent", auth_time AS signed_in_at, used_at AS last_used_at
        FROM grantwell.browser_sessions
        WHERE tenant_id = $1 AND user_id = $2 AND tenant_generation >= $3 AND expires_at > $4
        UNION ALL
@@ -66,14 +41,18 @@ export async function listDevices(
        WHERE g.tenant_id = $1 AND user_id = $2 AND tenant_generation >= $3 AND client_generation >= c.generation
          AND greatest(access_expires_at, refresh_expires_at) > $4
      )
-     SELECT * FROM devices, concat(to_char("signedInAt" AT TIME ZONE 'UTC', 'YYYYMMDDHH24MISSMS'), id) AS position
+     SELECT * FROM devices, concat(to_char(signed_in_at AT TIME ZONE 'UTC', 'YYYYMMDDHH24MISSMS'), id) AS position
      WHERE $6::text IS NULL OR position COLLATE "C" < $6 ORDER BY position COLLATE "C" DESC LIMIT $5`,
-    [tenant.id, userId, tenant.generation, now(), limit, afterPosition],
+    [tenant.id, userId, tenant.generation, now(), limit + 1, cursor],
   );
-  return rows.map(({ userAgent, appName, ...device }) => ({
-    ...device,
-    description: describeDevice(userAgent, appName ?? undefined),
-  }));
+  const { items, next_cursor } = pageOf(rows, limit, ({ position }) => position);
+  const describe = (row: Row): SignedInDevice => ({
+    ...row,
+    description: describeDevice(row.userAgent, row.appName ?? undefined),
+    signed_in_at: row.signed_in_at.toISOString(),
+    last_used_at: row.last_used_at.toISOString(),
+  });
+  return { items: items.map(describe), next_cursor };
 }
 
 /** The id of the user's grant that an access token with these revocation ids came from. */

@@ -56,10 +56,8 @@ export async function rotateKeys(unit: UnitOfWork, atOnce: boolean): Promise<voi
   else {
     await tx.query(`DELETE FROM grantwell.signing_keys WHERE tenant_id = $1 AND state = 'next'`, [tenant.id]);
     await completeKeys(tx, vault, tenant.id);
-    await tx.query(`UPDATE grantwell.signing_keys SET until = $2 WHERE tenant_id = $1 AND state = 'current'`, [
-      tenant.id,
-      after(NOTICE),
-    ]);
+    const sql = `UPDATE grantwell.signing_keys SET until = $2 WHERE tenant_id = $1 AND state = 'current'`;
+    await tx.query(sql, [tenant.id, after(NOTICE)]);
     await announce(tx, tenant.id, 'keys');
   }
   await emit(unit, { type: 'keys.rotated', at_once: atOnce });

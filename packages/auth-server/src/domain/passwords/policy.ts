@@ -33,3 +33,6 @@ export async function hashAhead(tenant: Tenant, password: string | undefined, ow
     error instanceof Refusal && error.status === 400 ? undefined : Promise.reject(error);
   return password === undefined ? undefined : hashNewPassword(tenant, password, owner).catch(unlessRefused);
 }
+
+/** What someone types to sign in. `name` is a user name or an email address. */
+export type Login = { name: string; password: string };

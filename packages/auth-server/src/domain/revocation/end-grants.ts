@@ -35,10 +35,8 @@ export async function surrenderGrant(unit: Revoking, grantId: string): Promise<b
 
 /** Ends a browser's session and the grants made in it. The session goes first, so that no code can make another. */
 export async function endSession(unit: Revoking, sessionId: string, reason: string): Promise<void> {
-  await unit.tx.query('DELETE FROM grantwell.browser_sessions WHERE tenant_id = $1 AND id = $2', [
-    unit.tenant.id,
-    sessionId,
-  ]);
+  const sql = 'DELETE FROM grantwell.browser_sessions WHERE tenant_id = $1 AND id = $2';
+  await unit.tx.query(sql, [unit.tenant.id, sessionId]);
   await endGrants(unit, 'session_id', sessionId, reason);
 }
 
@@ -63,11 +61,8 @@ export async function revokeRoleTokens(unit: Revoking, userId: string, lost: str
     `UPDATE grantwell.grants SET version = version + 1 WHERE ${own} RETURNING ${AS_REVOCATION}, roles && $3 AS carries`,
     [tenant.id, userId, lost],
   );
-  await tx.query(`UPDATE grantwell.grants SET mark = DEFAULT, roles = '{}' WHERE ${own} AND roles && $3`, [
-    tenant.id,
-    userId,
-    lost,
-  ]);
+  const sql = `UPDATE grantwell.grants SET mark = DEFAULT, roles = '{}' WHERE ${own} AND roles && $3`;
+  await tx.query(sql, [tenant.id, userId, lost]);
   const carrying = grants.filter(({ carries }) => carries);
   await publish(unit, carrying, 'a role that it carries was taken from the user');
 }

@@ -1,4 +1,4 @@
-import { queryOne } from '@grantwell/shared/database';
+import { anyRow, queryOne } from '@grantwell/shared/database';
 import { announce } from '../../platform/changes/log.ts';
 import type { TenantTransaction } from '../../platform/storage/store.ts';
 import { after, MINUTE, now } from '../../platform/time/clock.ts';
@@ -76,25 +76,33 @@ async function record(unit: Revoking, revocations: Revocation[], reason: string)
 const TENANT_ENTRIES = `grantwell.change_log
   WHERE kind = 'revoked' AND tenant_id = $1 AND collapsible = $2 AND expires_at > $3`;
 
-async function holdsMoreThan({ tx, tenant }: Revoking, most: number, collapsible: boolean): Promise<boolean> {
-  const values = [tenant.id, collapsible, now(), most];
-  return (await tx.query(`SELECT FROM ${TENANT_ENTRIES} OFFSET $4 LIMIT 1`, values)).length > 0;
+/** `entries` is SQL for part of the change log, with the parameters in `values`. */
+const exceeds = ({ tx }: Revoking, cap: number, entries: string, values: unknown[]): Promise<boolean> =>
+  anyRow(tx, `SELECT FROM ${entries} OFFSET $${values.length + 1} LIMIT 1`, [...values, cap]);
+
+/** Gives the tenant a new revocation id in this column, and publishes the old one. */
+async function replaceTenantRevocationId(unit: Revoking, column: 'mark' | 'third_party_mark', reason: string) {
+  const { tx, tenant } = unit;
+  const sql = `SELECT ${column} AS id FROM grantwell.tenants WHERE id = $1 FOR NO KEY UPDATE`;
+  const { id } = await queryOne<{ id: string }>(tx, sql, [tenant.id]);
+  await tx.query(`UPDATE grantwell.tenants SET ${column} = DEFAULT WHERE id = $1`, [tenant.id]);
+  await record(unit, [{ id, until: await lastExpiry(unit), lasting: column === 'mark' }], reason);
+  await announce(tx, tenant.id, column === 'mark' ? 'tenant' : 'client');
 }
 
 /** Whether the entries that nothing can collapse have passed the cap. */
 export const hasTooManyLasting = (unit: Revoking): Promise<boolean> =>
-  holdsMoreThan(unit, unit.tenant.settings.revocation_cap, false);
+  exceeds(unit, unit.tenant.settings.revocation_cap, TENANT_ENTRIES, [unit.tenant.id, false, now()]);
 
 /** Past the tenant's cap, trades its entries for one that covers all its access tokens. Users refresh, and stay in. */
 async function collapseTenant(unit: Revoking): Promise<void> {
   const { tx, tenant } = unit;
-  if (!(await holdsMoreThan(unit, TENANT_CAPS * tenant.settings.revocation_cap, true))) return;
-  await replaceTenantRevocationId(unit, "the tenant's revocations passed its cap, and collapsed into one");
+  const values = [tenant.id, true, now()];
+  if (!(await exceeds(unit, TENANT_CAPS * tenant.settings.revocation_cap, TENANT_ENTRIES, values))) return;
+  await replaceTenantRevocationId(unit, 'mark', "the tenant's revocations passed its cap, and collapsed into one");
   // Locked entries are skipped: the transaction that has them is deleting them too, and may wait for the tenant's row.
-  await tx.query(
-    `DELETE FROM grantwell.change_log WHERE ctid = ANY (ARRAY(SELECT ctid FROM ${TENANT_ENTRIES} FOR UPDATE SKIP LOCKED))`,
-    [tenant.id, true, now()],
-  );
+  const unlocked = `SELECT ctid FROM ${TENANT_ENTRIES} FOR UPDATE SKIP LOCKED`;
+  await tx.query(`DELETE FROM grantwell.change_log WHERE ctid = ANY (ARRAY(${unlocked}))`, values);
   await announce(tx, tenant.id, 'collapsed');
 }
 
@@ -103,18 +111,10 @@ async function collapseThirdParties(unit: Revoking): Promise<void> {
   const { tx, tenant } = unit;
   const entries = 'grantwell.change_log WHERE tenant_id = $1 AND third_party AND expires_at > $2';
   const values = [tenant.id, now()];
-  const cap = THIRD_PARTY_CAPS * tenant.settings.revocation_cap;
-  if ((await tx.query(`SELECT FROM ${entries} OFFSET $3 LIMIT 1`, [...values, cap])).length === 0) return;
-  const { id } = await queryOne<{ id: string }>(
-    tx,
-    'SELECT third_party_mark AS id FROM grantwell.tenants WHERE id = $1 FOR NO KEY UPDATE',
-    [tenant.id],
-  );
-  await tx.query('UPDATE grantwell.tenants SET third_party_mark = DEFAULT WHERE id = $1', [tenant.id]);
+  if (!(await exceeds(unit, THIRD_PARTY_CAPS * tenant.settings.revocation_cap, entries, values))) return;
   const reason = 'the revocations of self-registered clients passed their cap, and collapsed into one';
-  await record(unit, [{ id, until: await lastExpiry(unit) }], reason);
+  await replaceTenantRevocationId(unit, 'third_party_mark', reason);
   await tx.query(`DELETE FROM ${entries}`, values);
-  await announce(tx, tenant.id, 'client');
   await announce(tx, tenant.id, 'collapsed');
 }
 
@@ -123,11 +123,8 @@ async function collapsePastCap(unit: Revoking, clientId: string): Promise<void> 
   const { tx, tenant } = unit;
   const entries = 'grantwell.change_log WHERE tenant_id = $1 AND client_id = $2 AND expires_at > $3';
   const values = [tenant.id, clientId, now()];
-  const beyond = await tx.query(`SELECT FROM ${entries} OFFSET $4 LIMIT 1`, [
-    ...values,
-    tenant.settings.revocation_cap,
-  ]);
-  if (beyond.length === 0) return;
+
+  if (!(await exceeds(unit, tenant.settings.revocation_cap, entries, values))) return;
   await replaceClientRevocationId(
     unit,
     clientId,
@@ -138,11 +135,14 @@ async function collapsePastCap(unit: Revoking, clientId: string): Promise<void> 
   await announce(tx, tenant.id, 'collapsed');
 }
 
-/** Revokes a client's access tokens with one entry: all of them, or those that it got for itself. */
+/** All of a client's access tokens, or those that it got for itself. */
+type Which = 'all' | 'own';
+
+/** Revokes a client's access tokens with one entry in the feed. */
 export async function revokeClientTokens(
   unit: Revoking,
   clientId: string,
-  which: 'all' | 'own',
+  which: Which,
   reason: string,
 ): Promise<void> {
   await replaceClientRevocationId(unit, clientId, which, reason);
@@ -152,7 +152,7 @@ export async function revokeClientTokens(
 async function replaceClientRevocationId(
   unit: Revoking,
   clientId: string,
-  which: 'all' | 'own',
+  which: Which,
   reason: string,
 ): Promise<void> {
   const { tx, tenant } = unit;
@@ -169,22 +169,10 @@ async function replaceClientRevocationId(
   await announce(tx, tenant.id, 'client', clientId);
 }
 
-async function replaceTenantRevocationId(unit: Revoking, reason: string): Promise<void> {
-  const { tx, tenant } = unit;
-  const { revocationId } = await queryOne<{ revocationId: string }>(
-    tx,
-    'SELECT mark AS "revocationId" FROM grantwell.tenants WHERE id = $1 FOR NO KEY UPDATE',
-    [tenant.id],
-  );
-  await tx.query('UPDATE grantwell.tenants SET mark = DEFAULT WHERE id = $1', [tenant.id]);
-  await record(unit, [{ id: revocationId, until: await lastExpiry(unit), lasting: true }], reason);
-  await announce(tx, tenant.id, 'tenant');
-}
-
 /** One entry revokes every access token. The new generation ends every grant, code and browser session. */
 export async function revokeTenantTokens(unit: Revoking, reason: string): Promise<void> {
   const { tx, tenant } = unit;
-  await replaceTenantRevocationId(unit, reason);
+  await replaceTenantRevocationId(unit, 'mark', reason);
   await tx.query('UPDATE grantwell.tenants SET generation = generation + 1 WHERE id = $1', [tenant.id]);
   await planSweep(tx, tenant.id);
 }

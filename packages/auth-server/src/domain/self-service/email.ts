@@ -32,7 +32,7 @@ export async function requestEmail(store: Store, owner: Owner, email: string): P
   if (why) throw new Refusal(403, why);
   await countMailRequest(store, tenant, actor, email);
   await transact(store, tenant, actor, async (unit) => {
-    const user = await lockUnchangedUser(unit.tx, tenant.id, owner.user);
+    const user = await lockUnchangedUser(unit, owner.user);
     const taken = await isNameTaken(unit.tx, tenant.id, email, user.id);
     // An earlier link may have gone to a mistyped address.
     await dropLinks(unit, user.id, 'email');
@@ -66,7 +66,7 @@ export async function confirmEmail(store: Store, owner: Owner, pending: PendingE
   const { tenant, actor } = owner;
   const { email } = pending.value;
   await transact(store, tenant, actor, async (unit) => {
-    const user = await lockUnchangedUser(unit.tx, tenant.id, owner.user);
+    const user = await lockUnchangedUser(unit, owner.user);
     if (!(await links.spend(unit, pending))) throw deadLink();
     const old = nameKey(user.email ?? '');
     const moved = old !== nameKey(email);

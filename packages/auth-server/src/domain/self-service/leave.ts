@@ -8,7 +8,7 @@ import type { Owner } from './requester.ts';
 /** The caller has confirmed who the user is. Every table with a user's rows follows by its foreign key. */
 export function deleteAccount(store: Store, { tenant, actor, user: seen }: Owner): Promise<void> {
   return transact(store, tenant, actor, async (unit) => {
-    const user = await lockUnchangedUser(unit.tx, tenant.id, seen);
+    const user = await lockUnchangedUser(unit, seen);
     await deleteUser(unit, user.id);
     await tellUser(unit, user, 'Your account was deleted', `The account ${user.username} was deleted.`);
   });

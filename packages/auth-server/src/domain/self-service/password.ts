@@ -22,7 +22,7 @@ export async function changePassword(store: Store, owner: Owner, password: strin
   if (why) throw new Refusal(403, why);
   const hash = await hashNewPassword(tenant, password, owner.user);
   await transact(store, tenant, actor, async (unit) => {
-    const user = await lockUnchangedUser(unit.tx, tenant.id, owner.user);
+    const user = await lockUnchangedUser(unit, owner.user);
     const what = `The password of ${user.username} was changed, and every other device was signed out.`;
     await replacePassword(unit, user.id, {
       hash,

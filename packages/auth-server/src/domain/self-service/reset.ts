@@ -44,7 +44,7 @@ export async function requestReset(store: Store, { tenant, actor }: Requester, n
   await countMailRequest(store, tenant, actor, name);
   await transact(store, tenant, actor, async (unit) => {
     const { tx } = unit;
-    const user = await holdUser(tx, tenant.id, (await findUserByName(tx, tenant.id, name)) ?? NOBODY);
+    const user = await holdUser(unit, (await findUserByName(tx, tenant.id, name)) ?? NOBODY);
     const inDirectory = await isDirectoryUser(tx, tenant.id, (user ?? NOBODY).id);
     const token = await links.issue(unit, user, { target });
     const offer: Partial<Mail> = {
@@ -75,7 +75,7 @@ export async function resetPassword(store: Store, requester: Requester, pending:
   const { tenant } = requester;
   const hash = await hashNewPassword(tenant, password, pending.user);
   return transact(store, tenant, actingAs(requester, pending.user.id), async (unit) => {
-    const user = await lockUnchangedUser(unit.tx, tenant.id, pending.user);
+    const user = await lockUnchangedUser(unit, pending.user);
     if (!(await links.spend(unit, pending))) throw deadLink();
     await handToAddressOwner(unit, user);
     const what = `The password of ${user.username} was reset with a mailed link, and every device was signed out.`;

@@ -2,8 +2,7 @@ import type { Transaction } from '@grantwell/shared/database';
 import { Refusal } from '@grantwell/shared/errors';
 import { z } from 'zod';
 import { deleteAuditLog } from '../../platform/audit/retention.ts';
-import { commitEverywhere } from '../../platform/changes/commit.ts';
-import { announce } from '../../platform/changes/log.ts';
+import { announce, commitEverywhere } from '../../platform/changes/log.ts';
 import { emit } from '../../platform/events/emit.ts';
 import type { Actor, Store } from '../../platform/storage/store.ts';
 import { changesTo, differences, overlay } from '../fields/changes.ts';
@@ -29,9 +28,8 @@ export type TenantChanges = z.output<typeof tenantChanges>;
 
 /** Makes an empty tenant, unless there is one. Follow it with `saveTenant`, which audits. */
 export async function ensureTenant(tx: Transaction, id: string): Promise<{ created: boolean }> {
-  const rows = await tx.query('INSERT INTO grantwell.tenants (id) VALUES ($1) ON CONFLICT DO NOTHING RETURNING id', [
-    id,
-  ]);
+  const sql = 'INSERT INTO grantwell.tenants (id) VALUES ($1) ON CONFLICT DO NOTHING RETURNING id';
+  const rows = await tx.query(sql, [id]);
   return { created: rows.length > 0 };
 }
 

@@ -1,6 +1,7 @@
 import type { Queryable } from '@grantwell/shared/database';
 import { Refusal } from '@grantwell/shared/errors';
 import { hostOfUrl } from '@grantwell/shared/http/host';
+import type { Paging } from '@grantwell/shared/json-api/paging';
 import { STORED, type StoredSettings } from '../fields/stored-settings.ts';
 import { type Api, apiFormat } from './api-settings.ts';
 import { DEFAULT_TENANT, type TenantSettings, tenantFormat } from './settings.ts';
@@ -66,7 +67,7 @@ export async function listTenants(db: Queryable, rootIssuer: string): Promise<Te
 export async function searchTenants(
   db: Queryable,
   rootIssuer: string,
-  { q = '', cursor = '', limit }: { q?: string | undefined; cursor?: string | undefined; limit: number },
+  { q = '', cursor = '', limit }: Paging,
 ): Promise<Tenant[]> {
   const rows = await db.query<Row>(
     `${SELECT} WHERE id > $1

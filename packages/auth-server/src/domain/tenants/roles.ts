@@ -1,5 +1,6 @@
 import type { Queryable } from '@grantwell/shared/database';
 import { refuseField } from '@grantwell/shared/errors';
+import type { Paging } from '@grantwell/shared/json-api/paging';
 import { emit } from '../../platform/events/emit.ts';
 import { ADMIN_ROLE } from '../fields/schemas.ts';
 import type { UnitOfWork } from './unit-of-work.ts';
@@ -8,9 +9,8 @@ import type { UnitOfWork } from './unit-of-work.ts';
 const declarable = (names: string[]): string[] => names.filter((name) => name !== ADMIN_ROLE);
 
 export async function listDeclaredRoles(db: Queryable, tenantId: string): Promise<string[]> {
-  const rows = await db.query<{ name: string }>('SELECT name FROM grantwell.roles WHERE tenant_id = $1 ORDER BY name', [
-    tenantId,
-  ]);
+  const sql = 'SELECT name FROM grantwell.roles WHERE tenant_id = $1 ORDER BY name';
+  const rows = await db.query<{ name: string }>(sql, [tenantId]);
   return rows.map(({ name }) => name);
 }
 
@@ -29,11 +29,7 @@ export interface Role {
 }
 
 /** One page, in order of name. */
-export const searchRoles = (
-  db: Queryable,
-  tenantId: string,
-  { q = '', limit, cursor = '' }: { q?: string | undefined; limit: number; cursor?: string | undefined },
-): Promise<Role[]> =>
+export const searchRoles = (db: Queryable, tenantId: string, { q = '', limit, cursor = '' }: Paging): Promise<Role[]> =>
   db.query<Role>(
     `SELECT name, name = $2 AS built_in, (SELECT count(*)::int FROM (
        SELECT FROM grantwell.role_holders WHERE tenant_id = $1 AND role = name ORDER BY username_key LIMIT $6) held) AS users

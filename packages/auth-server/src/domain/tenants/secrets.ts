@@ -1,6 +1,5 @@
-import type { Queryable } from '@grantwell/shared/database';
 import { z } from 'zod';
-import type { Vault } from '../../platform/storage/vault.ts';
+import type { Rows } from '../../platform/storage/store.ts';
 import { LDAP_SECRET_NAME } from './ldap-settings.ts';
 import type { TenantSettings } from './settings.ts';
 import type { UnitOfWork } from './unit-of-work.ts';
@@ -11,11 +10,7 @@ export const outsideSecret = z.string().min(1, 'must not be empty').max(4096, 'i
 const sealedAs = (tenantId: string, name: string): string => `secret of ${tenantId} for ${name}`;
 
 /** What the tenant shows to an upstream provider or to its directory. */
-export async function readSecret(
-  { db, vault }: { db: Queryable; vault: Vault },
-  tenantId: string,
-  name: string,
-): Promise<string | undefined> {
+export async function readSecret({ db, vault }: Rows, tenantId: string, name: string): Promise<string | undefined> {
   const [row] = await db.query<{ sealed: Buffer }>(
     'SELECT sealed FROM grantwell.tenant_secrets WHERE tenant_id = $1 AND name = $2',
     [tenantId, name],
@@ -40,10 +35,8 @@ export async function saveSecrets(
   given: Map<string, string | undefined>,
 ): Promise<string[]> {
   const needed = secretsFor(settings);
-  await tx.query('DELETE FROM grantwell.tenant_secrets WHERE tenant_id = $1 AND name <> ALL ($2)', [
-    tenant.id,
-    needed.map(({ name }) => name),
-  ]);
+  const sql = 'DELETE FROM grantwell.tenant_secrets WHERE tenant_id = $1 AND name <> ALL ($2)';
+  await tx.query(sql, [tenant.id, needed.map(({ name }) => name)]);
   const changed: string[] = [];
   for (const { name, setting } of needed) {
     const secret = given.get(name);

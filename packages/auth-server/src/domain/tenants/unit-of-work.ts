@@ -1,5 +1,5 @@
 import type { Transaction } from '@grantwell/shared/database';
-import { commitEverywhere } from '../../platform/changes/commit.ts';
+import { commitEverywhere } from '../../platform/changes/log.ts';
 import type { Actor, Store, TenantTransaction } from '../../platform/storage/store.ts';
 import { requireTenant, type Tenant } from './find.ts';
 

@@ -1,4 +1,4 @@
-import type { Queryable } from '@grantwell/shared/database';
+import { anyRow, type Queryable } from '@grantwell/shared/database';
 import { Refusal } from '@grantwell/shared/errors';
 import { decodeProtectedHeader } from 'jose';
 import { speaksFor } from '../clients/settings.ts';
@@ -35,11 +35,7 @@ async function beganWithThirdParty(
   db: Queryable,
   { tenant, rev }: Pick<AccessClaims, 'tenant' | 'rev'>,
 ): Promise<boolean> {
-  const rows = await db.query('SELECT FROM grantwell.tenants WHERE id = $1 AND third_party_mark = ANY ($2)', [
-    tenant,
-    rev,
-  ]);
-  return rows.length > 0;
+  return anyRow(db, 'SELECT FROM grantwell.tenants WHERE id = $1 AND third_party_mark = ANY ($2)', [tenant, rev]);
 }
 
 /** A token with which a service calls another API for the user who called it. All that it says of them is the source's. */

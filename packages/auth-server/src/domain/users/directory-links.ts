@@ -1,10 +1,71 @@
-import type { Queryable } from '@grantwell/shared/database';
+import { anyRow, lock, type Queryable } from '@grantwell/shared/database';
+import { Refusal } from '@grantwell/shared/errors';
+import { emit } from '../../platform/events/emit.ts';
+import { email, username } from '../fields/names.ts';
+import { label } from '../fields/schemas.ts';
+import type { UnitOfWork } from '../tenants/unit-of-work.ts';
+import { addUser, updateUser } from './edit.ts';
+import type { UserChanges } from './fields.ts';
+import { lockUser, type User } from './find.ts';
 
 /** Whether the directory, and not this server, holds the user's password. */
 export async function isDirectoryUser(db: Queryable, tenantId: string, userId: string): Promise<boolean> {
-  const rows = await db.query('SELECT FROM grantwell.directory_links WHERE tenant_id = $1 AND user_id = $2', [
-    tenantId,
-    userId,
-  ]);
-  return rows.length > 0;
+  return anyRow(db, 'SELECT FROM grantwell.directory_links WHERE tenant_id = $1 AND user_id = $2', [tenantId, userId]);
+}
+
+/** Someone whose password the directory has accepted. */
+export interface Person {
+  /** Stays the same when the entry is renamed or moved, and is never given to another entry. */
+  entryId: Buffer;
+  username: string | undefined;
+  email: string | undefined;
+  name: string | undefined;
+  roles: string[];
+}
+
+/** A name that another account holds is refused before anything is written, so the transaction can go on. */
+function unlessTaken(error: unknown): undefined {
+  if (error instanceof Refusal && error.status === 409) return undefined;
+  throw error;
+}
+
+async function addPerson(unit: UnitOfWork, person: Person): Promise<User | undefined> {
+  const name = username.safeParse(person.username).data;
+  if (name === undefined) return undefined;
+  const user = await addUser(unit, { username: name, roles: unit.tenant.settings.default_roles }).catch(unlessTaken);
+  if (!user) return undefined;
+  const sql = `INSERT INTO grantwell.directory_links VALUES ($1, $2, $3, '{}')`;
+  await unit.tx.query(sql, [unit.tenant.id, person.entryId, user.id]);
+  await emit(unit, { type: 'directory.linked', userId: user.id });
+  return user;
+}
+
+/**
+ * Creates or updates the user for a directory entry. The user is found by the entry's id alone, never by a name.
+ * Undefined if a new user cannot have the entry's user name.
+ */
+export async function syncPerson(unit: UnitOfWork, person: Person): Promise<User | undefined> {
+  const { tx, tenant } = unit;
+  const key = [tenant.id, person.entryId];
+  await lock(tx, `directory entry ${tenant.id} ${person.entryId.toString('hex')}`);
+  const [link] = await tx.query<{ user_id: string; roles: string[] }>(
+    'SELECT user_id, roles FROM grantwell.directory_links WHERE tenant_id = $1 AND entry_id = $2',
+    key,
+  );
+  const user = link ? await lockUser(unit, link.user_id) : await addPerson(unit, person);
+  if (!user) return undefined;
+
+  const kept = user.roles.filter((role) => person.roles.includes(role) || !link?.roles.includes(role));
+  const address = email.safeParse(person.email).data ?? null;
+  const steps: UserChanges[] = [
+    { roles: [...new Set([...kept, ...person.roles])], name: label.safeParse(person.name).data ?? null },
+    { username: username.safeParse(person.username).data },
+    { email: address, email_verified: address !== null },
+  ];
+  const update = (changes: UserChanges) => updateUser(unit, user.id, changes).catch(unlessTaken);
+  // If the user name or the address is taken, apply the steps one by one, so that the other changes still happen.
+  if (!(await update(Object.assign({}, ...steps)))) for (const changes of steps) await update(changes);
+  const sql = 'UPDATE grantwell.directory_links SET roles = $3 WHERE tenant_id = $1 AND entry_id = $2';
+  await tx.query(sql, [...key, person.roles]);
+  return lockUser(unit, user.id);
 }

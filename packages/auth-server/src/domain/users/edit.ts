@@ -3,7 +3,7 @@ import { lock } from '@grantwell/shared/database';
 import { refuseField } from '@grantwell/shared/errors';
 import { parseInput } from '@grantwell/shared/parse';
 import { emit } from '../../platform/events/emit.ts';
-import { assignments, insertInto, named } from '../../platform/storage/statements.ts';
+import { assignments, insertInto, named, updateRow } from '../../platform/storage/statements.ts';
 import { deleteOwnedClients } from '../clients/edit.ts';
 import { differences, mapValues } from '../fields/changes.ts';
 import { nameKey } from '../fields/names.ts';
@@ -51,13 +51,13 @@ export async function addUser(unit: UnitOfWork, input: NewUser, hashed?: string)
   const columns = columnsOf({ ...defaults, ...mapValues(input, (value) => value) } as UserFields);
   await tx.query(...insertInto('users', { tenant_id: tenant.id, id, password_hash: hash, ...columns }));
   await emit(unit, { type: 'user.created', userId: id, username, roles });
-  return lockUser(tx, tenant.id, id);
+  return lockUser(unit, id);
 }
 
 /** Returns the names of the fields that changed. Disabling signs the user out; losing a role does not. */
 export async function updateUser(unit: UnitOfWork, id: string, changes: UserChanges): Promise<string[]> {
   const { tx, tenant } = unit;
-  const stored = await lockUser(tx, tenant.id, id);
+  const stored = await lockUser(unit, id);
   const before = describeUser(stored);
   const user: typeof before = { ...before, ...mapValues(changes, (value) => value) };
   const newAddress = nameKey(user.email ?? '') !== nameKey(before.email ?? '');
@@ -65,7 +65,7 @@ export async function updateUser(unit: UnitOfWork, id: string, changes: UserChan
   const changed = differences(before, user);
   // A user who was imported during a lock-out is disabled until it ends. Disabling them makes that permanent.
   if (changes.disabled && before.disabled) {
-    await tx.query('UPDATE grantwell.users SET locked_until = NULL WHERE tenant_id = $1 AND id = $2', [tenant.id, id]);
+    await updateRow(unit, 'users', id, { locked_until: null });
   }
   if (changed.length === 0) return [];
 
@@ -93,7 +93,7 @@ export async function updateUser(unit: UnitOfWork, id: string, changes: UserChan
 
 /** Changes only the roles that are named, so that it undoes nobody else's change. Returns those that the user has. */
 export async function changeRoles(unit: UnitOfWork, id: string, given: string[], taken: string[] | 'all') {
-  const { roles: held } = await lockUser(unit.tx, unit.tenant.id, id);
+  const { roles: held } = await lockUser(unit, id);
   const kept = taken === 'all' ? [] : held.filter((role) => !taken.includes(role));
   const { roles = [] } = parseInput(userChanges, { roles: [...kept, ...given] });
   await updateUser(unit, id, { roles });
@@ -108,7 +108,7 @@ export async function revokeUser(unit: UnitOfWork, id: string): Promise<number> 
 }
 
 export async function deleteUser(unit: UnitOfWork, id: string): Promise<void> {
-  const user = await lockUser(unit.tx, unit.tenant.id, id);
+  const user = await lockUser(unit, id);
   await spareLastAdministrator(unit, user);
   await endUserGrants(unit, id, 'the user was deleted');
   await deleteOwnedClients(unit, id);

@@ -1,6 +1,7 @@
-import { PREPARED, type Queryable, type QueryOptions, type Transaction } from '@grantwell/shared/database';
+import { anyRow, PREPARED, type Queryable, type QueryOptions } from '@grantwell/shared/database';
 import { Refusal } from '@grantwell/shared/errors';
 import { nameKey, skeletonOf } from '../fields/names.ts';
+import type { UnitOfWork } from '../tenants/unit-of-work.ts';
 import { FIELDS, type UserFields } from './fields.ts';
 
 export interface User extends UserFields {
@@ -33,11 +34,11 @@ export async function findUserByName(db: Queryable, tenantId: string, name: stri
 
 /** People sign in by name or by email, so both come from one space of names. */
 export async function isNameTaken(db: Queryable, tenantId: string, name: string, exceptById = ''): Promise<boolean> {
-  const others = await db.query(
+  return anyRow(
+    db,
     'SELECT FROM grantwell.users WHERE tenant_id = $1 AND id <> $2 AND (username_look = $3 OR email_key = $4)',
     [tenantId, exceptById, skeletonOf(name), nameKey(name)],
   );
-  return others.length > 0;
 }
 
 export const noUser = (name: string): Refusal => new Refusal(404, `There is no user ${JSON.stringify(name)}.`);
@@ -48,16 +49,16 @@ export async function requireUser(db: Queryable, tenantId: string, name: string)
 }
 
 /** Reads a user in order to change them. */
-export async function lockUser(tx: Transaction, tenantId: string, id: string): Promise<User> {
-  const [user] = await select(tx, 'AND id = $2 FOR NO KEY UPDATE', [tenantId, id]);
+export async function lockUser({ tx, tenant }: UnitOfWork, id: string): Promise<User> {
+  const [user] = await select(tx, 'AND id = $2 FOR NO KEY UPDATE', [tenant.id, id]);
   if (!user) throw noUser(id);
   return user;
 }
 
 /** Locks a user for a change that they asked for, unless they have been signed out everywhere since `seen` was read. */
-export async function lockUnchangedUser(tx: Transaction, tenantId: string, seen: User): Promise<User> {
+export async function lockUnchangedUser({ tx, tenant }: UnitOfWork, seen: User): Promise<User> {
   const [user] = await select(tx, 'AND id = $2 AND generation = $3 FOR NO KEY UPDATE', [
-    tenantId,
+    tenant.id,
     seen.id,
     seen.generation,
   ]);
@@ -70,12 +71,11 @@ export async function lockUnchangedUser(tx: Transaction, tenantId: string, seen:
  * or signed out everywhere since `seen` was read.
  */
 export async function holdUser(
-  tx: Transaction,
-  tenantId: string,
+  { tx, tenant }: UnitOfWork,
   seen: Pick<User, 'id' | 'generation'>,
 ): Promise<User | undefined> {
   const unchanged = 'AND id = $2 AND generation = $3 AND NOT disabled FOR SHARE';
-  return (await select(tx, unchanged, [tenantId, seen.id, seen.generation], PREPARED))[0];
+  return (await select(tx, unchanged, [tenant.id, seen.id, seen.generation], PREPARED))[0];
 }
 
 /** One page, in order of name. Pass the last name of a page to get the next. */

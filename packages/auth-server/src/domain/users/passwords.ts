@@ -1,9 +1,10 @@
 import { type Queryable, queryOne } from '@grantwell/shared/database';
 import { Refusal } from '@grantwell/shared/errors';
 import { emit } from '../../platform/events/emit.ts';
+import { updateRow } from '../../platform/storage/statements.ts';
 import type { Store } from '../../platform/storage/store.ts';
 import { hashPassword, isCurrentHash, verifyLegacyPassword, verifyPassword } from '../passwords/hashing.ts';
-import { openHash } from '../passwords/legacy/sealed.ts';
+import { openHash } from '../passwords/legacy/legacy-hash.ts';
 import { forgaveSpaces } from '../passwords/legacy/verify.ts';
 import { hashNewPassword } from '../passwords/policy.ts';
 import { endDevicesBut, endUserGrants } from '../revocation/end-grants.ts';
@@ -47,10 +48,8 @@ interface PasswordChange {
 
 /** Every new password of an existing user goes through here, except an imported one. */
 export async function replacePassword(unit: UnitOfWork, id: string, change: PasswordChange): Promise<void> {
-  const { tx, tenant } = unit;
-  const user = await lockUser(tx, tenant.id, id);
-  const sql = 'UPDATE grantwell.users SET password_hash = $3, password_is_own = true WHERE tenant_id = $1 AND id = $2';
-  await tx.query(sql, [tenant.id, id, change.hash]);
+  const user = await lockUser(unit, id);
+  await updateRow(unit, 'users', id, { password_hash: change.hash, password_is_own: true });
   const reason = "the user's password was changed";
   await (change.keptDeviceId ? endDevicesBut(unit, id, change.keptDeviceId, reason) : endUserGrants(unit, id, reason));
   const notice = noticeTo(unit, user, 'Your password was changed', change.what, change.advice);

@@ -23,7 +23,7 @@ async function rewrite(
   change: (old: UserSettings) => UserSettings,
 ): Promise<UserSettings> {
   const { tx, tenant } = unit;
-  await lockUser(tx, tenant.id, userId);
+  await lockUser(unit, userId);
   const settings = change(await readSettings(tx, tenant.id, userId));
   const text = JSON.stringify(settings);
   if (Buffer.byteLength(text) > 16 * 1024) throw new Refusal(413, SETTINGS_LIMIT);

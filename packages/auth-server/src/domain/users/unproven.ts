@@ -1,5 +1,6 @@
 import type { Queryable } from '@grantwell/shared/database';
 import { emit } from '../../platform/events/emit.ts';
+import { updateRow } from '../../platform/storage/statements.ts';
 import { deleteOwnedClients } from '../clients/edit.ts';
 import { endUserGrants } from '../revocation/end-grants.ts';
 import type { UnitOfWork } from '../tenants/unit-of-work.ts';
@@ -7,12 +8,8 @@ import type { User } from './find.ts';
 
 const OWN = 'tenant_id = $1 AND id = $2';
 
-/**
- * Notes that whoever made the account has not shown that its address is theirs. Verifying or changing it clears that.
- */
-export async function markUnproven({ tx, tenant }: UnitOfWork, userId: string): Promise<void> {
-  await tx.query(`UPDATE grantwell.users SET unproven = true WHERE ${OWN}`, [tenant.id, userId]);
-}
+/** Notes that whoever made the account has not shown that its address is theirs. Verifying or changing it clears that. */
+export const markUnproven = (unit: UnitOfWork, id: string) => updateRow(unit, 'users', id, { unproven: true });
 
 export async function isUnproven(db: Queryable, tenantId: string, userId: string): Promise<boolean> {
   return (await db.query(`SELECT FROM grantwell.users WHERE ${OWN} AND unproven`, [tenantId, userId])).length > 0;

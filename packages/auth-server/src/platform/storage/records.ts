@@ -1,4 +1,4 @@
-import { PREPARED, type Queryable } from '@grantwell/shared/database';
+import { anyRow, PREPARED, type Queryable } from '@grantwell/shared/database';
 import { after, now } from '../time/clock.ts';
 import type { Vault } from './vault.ts';
 
@@ -36,12 +36,12 @@ export function records<Value>(db: Queryable, vault: Vault, tenantId: string, ki
       return row && { value: vault.open<Value>(context(id), row.sealed), spent: row.spent };
     },
     async spend(id) {
-      const rows = await db.query(
+      return anyRow(
+        db,
         'UPDATE grantwell.records SET spent = true WHERE hash = $1 AND NOT spent AND expires_at > $2 RETURNING true',
         [hash(id), now()],
         PREPARED,
       );
-      return rows.length > 0;
     },
     remove: async (id) => void (await db.query('DELETE FROM grantwell.records WHERE hash = $1', [hash(id)], PREPARED)),
   };

@@ -47,10 +47,8 @@ export async function readRootKey(db: Queryable, secret: string, oldSecret?: str
 /** Of several nodes that start together, one makes the key and all read it. */
 export async function createRootKey(db: Queryable, secret: string, oldSecret?: string): Promise<Buffer> {
   const { salt, wrapped } = wrapKey(randomBytes(32), secret);
-  await db.query('INSERT INTO grantwell.root_key (salt, wrapped) VALUES ($1, $2) ON CONFLICT DO NOTHING', [
-    salt,
-    wrapped,
-  ]);
+  const sql = 'INSERT INTO grantwell.root_key (salt, wrapped) VALUES ($1, $2) ON CONFLICT DO NOTHING';
+  await db.query(sql, [salt, wrapped]);
   const key = await readRootKey(db, secret, oldSecret);
   if (!key) throw new Error('The root key was not stored.');
   return key;

@@ -1,3 +1,5 @@
+import type { TenantTransaction } from './store.ts';
+
 /** The arguments of `query`: a statement with `$1`, `$2` and so on, and their values. */
 type Statement = [sql: string, values: unknown[]];
 
@@ -25,4 +27,15 @@ export function insertInto(table: string, row: Record<string, unknown>, rest = '
     `INSERT INTO grantwell.${table} (${columns}) VALUES (${columns.map((name) => `$${name}`)}) ${rest}`,
     row,
   );
+}
+
+/** Sets columns of one of the tenant's users or clients. */
+export async function updateRow(
+  { tx, tenant }: TenantTransaction,
+  table: 'users' | 'clients',
+  id: string,
+  row: object,
+) {
+  const sql = `UPDATE grantwell.${table} SET ${assignments(row)} WHERE tenant_id = $tenantId AND id = $id`;
+  await tx.query(...named(sql, { ...row, tenantId: tenant.id, id }));
 }

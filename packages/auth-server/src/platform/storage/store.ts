@@ -1,4 +1,10 @@
-import { type Database, type DatabaseOptions, openDatabase, type Transaction } from '@grantwell/shared/database';
+import {
+  type Database,
+  type DatabaseOptions,
+  openDatabase,
+  type Queryable,
+  type Transaction,
+} from '@grantwell/shared/database';
 import { messageOf, Unavailable } from '@grantwell/shared/errors';
 import { migrate } from '@grantwell/shared/migrate';
 import type { AuthSettings } from '@grantwell/shared/settings';
@@ -15,6 +21,9 @@ export interface Store {
   /** Without a way to send it, the features that need mail are off. */
   sendsMail: boolean;
 }
+
+/** The store, or a transaction with the store's vault. */
+export type Rows = { db: Queryable; vault: Vault };
 
 /** Checks the secret, and only then migrates: a wrong secret changes nothing. Close `db` when done. */
 export async function openStore(settings: AuthSettings, options?: DatabaseOptions): Promise<Store> {

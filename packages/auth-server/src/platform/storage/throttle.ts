@@ -1,20 +1,15 @@
 import { isIPv6 } from 'node:net';
-import { PREPARED, type Queryable } from '@grantwell/shared/database';
+import { PREPARED } from '@grantwell/shared/database';
 import { Refusal } from '@grantwell/shared/errors';
 import { RateLimiterPostgres } from 'rate-limiter-flexible';
 import { now } from '../time/clock.ts';
+import type { Rows } from './store.ts';
 import type { Vault } from './vault.ts';
 
 export interface Limit {
   name: string;
   tries: number;
   seconds: number;
-}
-
-/** Where the counts are: the store, or a transaction of it. */
-export interface Counts {
-  db: Queryable;
-  vault: Vault;
 }
 
 export interface Throttle {
@@ -50,7 +45,7 @@ export function networkOf(caller: string): string {
 const stored = (vault: Vault, key: string): string => vault.hash('throttle', key).toString('base64url');
 
 /** Several counts in one read, with the seconds until each starts again. Those at zero are left out. */
-export async function readCounts({ db, vault }: Counts, counters: [Limit, string][]) {
+export async function readCounts({ db, vault }: Rows, counters: [Limit, string][]) {
   const limits = new Map(counters.map(([limit, key]) => [`${limit.name}:${stored(vault, key)}`, limit]));
   const rows = await db.query<{ key: string; count: number; wait: number }>(
     `SELECT key, points AS count, ceil((expire - $2) / 1000.0)::int AS wait FROM grantwell.throttles
@@ -61,7 +56,7 @@ export async function readCounts({ db, vault }: Counts, counters: [Limit, string
   return rows.map(({ key, ...row }) => ({ ...row, limit: limits.get(key) as Limit }));
 }
 
-export function createThrottle({ db, vault }: Counts, limit: Limit): Throttle {
+export function createThrottle({ db, vault }: Rows, limit: Limit): Throttle {
   const limiter = new RateLimiterPostgres({
     // The library names its statements, which a pooler in transaction mode cannot follow. This drops the names.
     storeClient: {
@@ -88,7 +83,7 @@ export function createThrottle({ db, vault }: Counts, limit: Limit): Throttle {
 }
 
 /** Counts a try, and refuses it if it is past the limit. `what` completes "Too many". */
-export async function throttle(counts: Counts, limit: Limit, key: string, what: string): Promise<void> {
+export async function throttle(counts: Rows, limit: Limit, key: string, what: string): Promise<void> {
   const wait = await createThrottle(counts, limit).count(key);
   if (wait > 0) throw tooManyTries(what, wait);
 }

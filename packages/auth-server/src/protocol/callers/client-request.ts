@@ -111,6 +111,9 @@ export function clientRequests(store: Store, catalog: Catalog): ClientRequests {
   };
 }
 
+/** What the protocol's routes work with. */
+export type Protocol = { store: Store; catalog: Catalog; providers: Providers };
+
 /** Our own record of the client that the provider has found. */
 export async function clientOf(catalog: Catalog, tenant: Tenant, { oidc }: KoaContextWithOIDC): Promise<Client> {
   const client = await catalog.client(tenant.id, oidc.client?.clientId ?? '');

@@ -1,6 +1,5 @@
 import { html } from '@grantwell/shared/http/html';
 import type { Interaction, InteractionResults } from 'oidc-provider';
-import type { Catalog } from '../../domain/catalog.ts';
 import { type Client, clientName } from '../../domain/clients/find.ts';
 import { isSelfRegistered } from '../../domain/clients/third-party.ts';
 import { accessIn } from '../../domain/grants/access.ts';
@@ -13,7 +12,7 @@ import { sendPage } from '../../http/pages/layout.ts';
 import type { Store } from '../../platform/storage/store.ts';
 import { signInPath } from '../../sign-in/sessions/return-to.ts';
 import { type BrowserSession, currentSession } from '../../sign-in/sessions/sessions.ts';
-import type { Providers } from '../callers/client-request.ts';
+import type { Protocol } from '../callers/client-request.ts';
 import { askConsent, signedInAs, thirdPartyWarning } from './question.ts';
 import { interactionPath, sendWayBack } from './way-back.ts';
 
@@ -46,10 +45,7 @@ function sendConsentPage(store: Store, ctx: TenantContext, { interaction, client
 }
 
 /** The steps between `/authorize` and the app: signing in, then consent. */
-export function addInteractionRoutes(
-  router: TenantRouter,
-  { store, catalog, providers }: { store: Store; catalog: Catalog; providers: Providers },
-): void {
+export function addInteractionRoutes(router: TenantRouter, { store, catalog, providers }: Protocol): void {
   /** Runs `handle` only for a live request of this browser's, with someone signed in. */
   async function withStep(ctx: TenantContext, uid: string | undefined, handle: (step: Step) => unknown) {
     const { tenant } = ctx.state;

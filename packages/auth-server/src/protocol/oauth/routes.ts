@@ -1,7 +1,6 @@
 import { Refusal } from '@grantwell/shared/errors';
 import { readForm } from '@grantwell/shared/http/body';
 import { errors, type KoaContextWithOIDC } from 'oidc-provider';
-import type { Catalog } from '../../domain/catalog.ts';
 import { isSelfRegistered } from '../../domain/clients/third-party.ts';
 import { DEFAULT_TENANT } from '../../domain/tenants/settings.ts';
 import { cookieJar } from '../../http/context/cookies.ts';
@@ -9,8 +8,7 @@ import { DEVICE_PATH, DISCOVERY_PATHS, FEED_PATH } from '../../http/context/path
 import { actorOf, seeOther, type TenantContext, type TenantRouter } from '../../http/context/request.ts';
 import { isFromOwnSite } from '../../http/pages/forms.ts';
 import { authenticateClient, dispatch, replayForm } from '../../platform/oidc-provider/internals.ts';
-import type { Store } from '../../platform/storage/store.ts';
-import { clientOf, clientRequests, type Providers } from '../callers/client-request.ts';
+import { clientOf, clientRequests, type Protocol } from '../callers/client-request.ts';
 import { refuseMalformedProof } from '../callers/dpop.ts';
 import { sendWayBack } from '../consent/way-back.ts';
 import { startDeviceFlow } from '../device/start.ts';
@@ -43,7 +41,7 @@ async function repeatAsGet(ctx: TenantContext): Promise<void> {
 /** Every protocol endpoint. The provider answers only those that are handed to it here. */
 export function addProtocolRoutes(
   router: TenantRouter,
-  { store, catalog, providers, feed }: { store: Store; catalog: Catalog; providers: Providers; feed: Feed },
+  { store, catalog, providers, feed }: Protocol & { feed: Feed },
 ): void {
   const fromClient = clientRequests(store, catalog);
   const inShortLane = shortLane(store, catalog);

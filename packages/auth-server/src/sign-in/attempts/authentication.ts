@@ -21,12 +21,12 @@ export async function spendAuthentication(
   { user, spend }: Authentication,
 ): Promise<User | undefined> {
   const { tx, tenant } = unit;
-  if (!spend) return holdUser(tx, tenant.id, user);
+  if (!spend) return holdUser(unit, user);
   // Spending may update the user's row. Two sign-ins that both held a share lock on it would then deadlock.
   await lock(tx, `sign-in of ${tenant.id} ${user.id}`);
-  if (!(await holdUser(tx, tenant.id, user))) return undefined;
+  if (!(await holdUser(unit, user))) return undefined;
   await tx.query('SAVEPOINT spending');
-  const held = (await spend(unit)) ? await holdUser(tx, tenant.id, user) : undefined;
+  const held = (await spend(unit)) ? await holdUser(unit, user) : undefined;
   if (!held) await tx.query('ROLLBACK TO spending');
   return held;
 }

@@ -5,15 +5,8 @@ import { transact } from '../../domain/tenants/unit-of-work.ts';
 import { readCookie, writeCookie } from '../../http/context/cookies.ts';
 import { actorOf, type TenantContext } from '../../http/context/request.ts';
 import { emit } from '../../platform/events/emit.ts';
-import type { Actor, Store } from '../../platform/storage/store.ts';
-import {
-  type Counts,
-  createThrottle,
-  type Limit,
-  networkOf,
-  readCounts,
-  tooManyTries,
-} from '../../platform/storage/throttle.ts';
+import type { Actor, Rows, Store } from '../../platform/storage/store.ts';
+import { createThrottle, type Limit, networkOf, readCounts, tooManyTries } from '../../platform/storage/throttle.ts';
 import type { Vault } from '../../platform/storage/vault.ts';
 import { DAY, HOUR, MINUTE } from '../../platform/time/clock.ts';
 import { inTurnOf } from './turns.ts';
@@ -66,7 +59,7 @@ function countersOf(vault: Vault, { tenant, actor, familiar }: Attempt, name: st
   return familiar === familiarTo(vault, tenant, name) ? [...counters, [BY_BROWSER, account]] : counters;
 }
 
-async function refuseIfThrottled(store: Counts, counters: [Limit, string][]): Promise<void> {
+async function refuseIfThrottled(store: Rows, counters: [Limit, string][]): Promise<void> {
   const full = (await readCounts(store, counters)).filter(({ limit, count }) => count >= limit.tries);
   const waitFor = (limit: Limit): number => full.find((one) => one.limit === limit)?.wait ?? 0;
   const underAttack = Math.min(waitFor(BY_ACCOUNT), waitFor(BY_BOTH));

@@ -1,18 +1,9 @@
 import { messageOf } from '@grantwell/shared/errors';
 import type { Client, Entry } from 'ldapts';
 import { type Directory, fillFilter } from '../../domain/tenants/ldap-settings.ts';
+import type { Person } from '../../domain/users/directory-links.ts';
 import { randomSecret } from '../../platform/storage/vault.ts';
 import { withDirectory } from './connect.ts';
-
-/** Someone whose password the directory has accepted. */
-export interface Person {
-  /** Stays the same when the entry is renamed or moved, and is never given to another entry. */
-  entryId: Buffer;
-  username: string | undefined;
-  email: string | undefined;
-  name: string | undefined;
-  roles: string[];
-}
 
 const NO_SUCH_OBJECT = 32;
 /** RFC 4511 §A.2. Beside invalidCredentials (49), servers use these for a locked, disabled or missing account. */

@@ -1,7 +1,8 @@
+import type { Login } from '../../domain/passwords/policy.ts';
 import { LDAP_SECRET_NAME, type LdapSettings, withDefaults } from '../../domain/tenants/ldap-settings.ts';
 import { readSecret } from '../../domain/tenants/secrets.ts';
 import { transact } from '../../domain/tenants/unit-of-work.ts';
-import { isDirectoryUser } from '../../domain/users/directory-links.ts';
+import { isDirectoryUser, syncPerson } from '../../domain/users/directory-links.ts';
 import { findUserByName, type User } from '../../domain/users/find.ts';
 import { isPasswordOf } from '../../domain/users/passwords.ts';
 import { type Store, SYSTEM } from '../../platform/storage/store.ts';
@@ -9,7 +10,6 @@ import type { Attempt, Verdict } from '../attempts/guesses.ts';
 import { askDirectory } from './ask.ts';
 import { DirectoryUnavailable } from './connect.ts';
 import { admitsInOutage } from './outage.ts';
-import { syncPerson } from './sync.ts';
 
 const LONGEST_NAME = 320;
 
@@ -21,7 +21,7 @@ export async function checkWithDirectory(
   store: Store,
   attempt: Attempt,
   ldap: LdapSettings,
-  { name, password }: { name: string; password: string },
+  { name, password }: Login,
 ): Promise<Verdict<User>> {
   const { tenant, actor } = attempt;
   // RFC 4513 §5.1.2: a bind with no password succeeds, as nobody. A server written in C may stop reading at a NUL.

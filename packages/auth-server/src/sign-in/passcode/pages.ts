@@ -84,8 +84,8 @@ export function addPasscodeSignIn(router: TenantRouter, store: Store, catalog: C
     async submit(ctx, target, form) {
       const given = { name: form.get('username') ?? '', passcode: form.get('passcode') ?? '' };
       const attempt = await pageAttempt(catalog, ctx, target);
-      const authentication = await checkPasscode(store, attempt, given, channelOf(ctx));
-      if (!authentication || !(await finishSignIn(store, ctx, authentication, target))) {
+      const authn = await checkPasscode(store, attempt, given, channelOf(ctx));
+      if (!authn || !(await finishSignIn(store, ctx, authn, target))) {
         throw new Refusal(400, 'The passcode is wrong, or no longer works.');
       }
       rememberBrowser(store.vault, ctx, given.name);

@@ -2,7 +2,7 @@ import { messageOf, Refusal } from '@grantwell/shared/errors';
 import { noteRequest } from '@grantwell/shared/http/requests';
 import { addOwnPasskey, requireRoom } from '../../domain/credentials/edit-passkeys.ts';
 import { listPasskeys } from '../../domain/credentials/passkeys.ts';
-import { secondFactorDue } from '../../domain/credentials/second-factor-due.ts';
+import { secondFactorDue } from '../../domain/credentials/second-factors.ts';
 import { DEFAULT_TENANT } from '../../domain/tenants/settings.ts';
 import { isDirectoryUser } from '../../domain/users/directory-links.ts';
 import { ownerOf, type TenantContext } from '../../http/context/request.ts';

@@ -53,11 +53,11 @@ export function addPasskeySignIn(router: TenantRouter, store: Store, catalog: Ca
         ${fineLink(ctx, signInPath(target), 'Sign in another way')}`,
     }),
     async submit(ctx, target, form) {
-      const authentication = await checkPasskey(store, ctx, await pageAttempt(catalog, ctx, target), form);
-      if (!authentication || !(await finishSignIn(store, ctx, authentication, target))) {
+      const authn = await checkPasskey(store, ctx, await pageAttempt(catalog, ctx, target), form);
+      if (!authn || !(await finishSignIn(store, ctx, authn, target))) {
         throw new Refusal(400, 'That passkey was not accepted. It may have been removed, or belong to another site.');
       }
-      rememberBrowser(store.vault, ctx, authentication.user.username);
+      rememberBrowser(store.vault, ctx, authn.user.username);
     },
   });
 }

@@ -1,4 +1,4 @@
-import { checkPasswordSize } from '../../domain/passwords/policy.ts';
+import { checkPasswordSize, type Login } from '../../domain/passwords/policy.ts';
 import type { Tenant } from '../../domain/tenants/find.ts';
 import { findUserByName } from '../../domain/users/find.ts';
 import { isPasswordOf } from '../../domain/users/passwords.ts';
@@ -18,7 +18,7 @@ export const takesPasswords = ({ settings }: Tenant): boolean =>
 export function checkPassword(
   store: Store,
   attempt: Attempt,
-  { name, password }: { name: string; password: string },
+  { name, password }: Login,
 ): Promise<Authentication | undefined> {
   const { tenant } = attempt;
   checkPasswordSize(password);

@@ -1,8 +1,8 @@
 import { Refusal } from '@grantwell/shared/errors';
 import { html } from '@grantwell/shared/http/html';
 import type { Catalog } from '../../domain/catalog.ts';
-import { type Due, secondFactorDue } from '../../domain/credentials/second-factor-due.ts';
 import { beginSetup, confirmSetup, findSetup, type Setup } from '../../domain/credentials/second-factor-setup.ts';
+import { type Due, secondFactorDue } from '../../domain/credentials/second-factors.ts';
 import { withSecondFactor } from '../../domain/tenants/second-factor-policy.ts';
 import { transact, type UnitOfWork } from '../../domain/tenants/unit-of-work.ts';
 import { actorOf, seeOther, type TenantContext, type TenantRouter } from '../../http/context/request.ts';
@@ -68,8 +68,8 @@ async function setUpAndSignIn(store: Store, ctx: TenantContext, { pending, targe
     codes = await confirmSetup(unit, pending, otp).catch(inPageWords);
     return true;
   };
-  const authentication = { ...pending, amr: withSecondFactor(pending.amr), spend };
-  if (await startSession(store, ctx, authentication, target)) sendPage(ctx, recoveryCodesPage(ctx, codes, target));
+  const authn = { ...pending, amr: withSecondFactor(pending.amr), spend };
+  if (await startSession(store, ctx, authn, target)) sendPage(ctx, recoveryCodesPage(ctx, codes, target));
   else seeOther(ctx, signInPath(target));
 }
 
@@ -89,8 +89,8 @@ export function addSecondStep(router: TenantRouter, store: Store, catalog: Catal
       const otp = form.get('otp') ?? '';
       if (step.setup) return setUpAndSignIn(store, ctx, step, otp);
       const attempt = await pageAttempt(catalog, ctx, step.target);
-      const authentication = await checkSecondFactor(store, attempt, step.pending, otp);
-      if (!authentication || !(await finishSignIn(store, ctx, authentication, step.target))) {
+      const authn = await checkSecondFactor(store, attempt, step.pending, otp);
+      if (!authn || !(await finishSignIn(store, ctx, authn, step.target))) {
         throw new Refusal(400, 'The code is wrong, or was already used.');
       }
     },

@@ -1,4 +1,4 @@
-import { secondFactorDue } from '../../domain/credentials/second-factor-due.ts';
+import { secondFactorDue } from '../../domain/credentials/second-factors.ts';
 import { seeOther, type TenantContext } from '../../http/context/request.ts';
 import type { Store } from '../../platform/storage/store.ts';
 import type { Authentication } from '../attempts/authentication.ts';
@@ -13,13 +13,11 @@ import { startSession } from './sessions.ts';
 export async function finishSignIn(
   store: Store,
   ctx: TenantContext,
-  authentication: Authentication,
+  authn: Authentication,
   target: string,
 ): Promise<boolean> {
-  const due = await secondFactorDue(store.db, ctx.state.tenant, authentication);
-  const held = due
-    ? await startPendingSignIn(store, ctx, authentication)
-    : await startSession(store, ctx, authentication, target);
+  const due = await secondFactorDue(store.db, ctx.state.tenant, authn);
+  const held = due ? await startPendingSignIn(store, ctx, authn) : await startSession(store, ctx, authn, target);
   if (held) seeOther(ctx, due ? leadingTo(SECOND_STEP_PATH, target) : target);
   return held;
 }

@@ -31,19 +31,15 @@ const pendingRecords = ({ tx, vault, tenant }: Pick<UnitOfWork, 'vault' | 'tenan
   records<PendingRecord>(tx, vault, tenant.id, 'FirstFactor');
 
 /** Spends the first factor, and gives the browser a cookie in its place. False if the factor is no longer valid. */
-export async function startPendingSignIn(
-  store: Store,
-  ctx: TenantContext,
-  authentication: Authentication,
-): Promise<boolean> {
+export async function startPendingSignIn(store: Store, ctx: TenantContext, authn: Authentication): Promise<boolean> {
   const { tenant } = ctx.state;
   const key = randomSecret();
   const started = await transact(store, tenant, actorOf(ctx), async (unit) => {
-    const user = await spendAuthentication(unit, authentication);
+    const user = await spendAuthentication(unit, authn);
     if (!user) return false;
-    const { amr } = authentication;
+    const { amr } = authn;
     const generations = { userGeneration: user.generation, tenantGeneration: tenant.generation };
-    const value = { userId: user.id, ...generations, amr, authTime: authentication.authTime?.getTime() };
+    const value = { userId: user.id, ...generations, amr, authTime: authn.authTime?.getTime() };
     await pendingRecords(unit).put(key, value, SETUP_LIFETIME);
     await emit(unit, { type: 'second_factor.asked', userId: user.id, amr });
     return true;

@@ -1,4 +1,4 @@
-import { secondFactorDue } from '../../domain/credentials/second-factor-due.ts';
+import { secondFactorDue } from '../../domain/credentials/second-factors.ts';
 import { ownerOf, seeOther, type TenantContext } from '../../http/context/request.ts';
 import type { Store } from '../../platform/storage/store.ts';
 import { after, MINUTE, now } from '../../platform/time/clock.ts';

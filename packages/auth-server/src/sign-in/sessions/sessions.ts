@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { PREPARED } from '@grantwell/shared/database';
+import { dropCodesOf } from '../../domain/grants/codes.ts';
 import { endSession } from '../../domain/revocation/end-grants.ts';
 import { lacksSecondFactor } from '../../domain/tenants/second-factor-policy.ts';
 import { transact, type UnitOfWork } from '../../domain/tenants/unit-of-work.ts';
@@ -44,11 +45,8 @@ export async function currentSession(store: Store, ctx: TenantContext): Promise<
   );
   if (session && lacksSecondFactor(tenant, session)) return undefined;
   if (session && after(MINUTE / 2, session.usedAt) < now()) {
-    await store.db.query('UPDATE grantwell.browser_sessions SET used_at = $2, expires_at = $3 WHERE id = $1', [
-      session.id,
-      now(),
-      after(tenant.settings.session_lifetime),
-    ]);
+    const sql = 'UPDATE grantwell.browser_sessions SET used_at = $2, expires_at = $3 WHERE id = $1';
+    await store.db.query(sql, [session.id, now(), after(tenant.settings.session_lifetime)]);
     writeCookie(ctx, 'session', readCookie(ctx, 'session') ?? null, COOKIE_LIFETIME);
   }
   return session;
@@ -61,7 +59,7 @@ async function reuseId(unit: UnitOfWork, ctx: TenantContext, userId: string): Pr
     [cookieHash(unit, ctx)],
     PREPARED,
   );
-  if (old && old.user_id !== userId) await unit.tx.query('DELETE FROM grantwell.codes WHERE session_id = $1', [old.id]);
+  if (old && old.user_id !== userId) await dropCodesOf(unit.tx, old.id);
   return old?.id;
 }
 
@@ -72,22 +70,22 @@ async function reuseId(unit: UnitOfWork, ctx: TenantContext, userId: string): Pr
 export async function startSession(
   store: Store,
   ctx: TenantContext,
-  authentication: Authentication,
+  authn: Authentication,
   target: string,
 ): Promise<boolean> {
-  const { user, amr } = authentication;
+  const { user, amr } = authn;
   const { tenant } = ctx.state;
   const { address, userAgent } = deviceOf(ctx);
   const secret = randomSecret();
   const started = await ownerOf(store, ctx, user).change(async (unit) => {
-    if (!(await spendAuthentication(unit, authentication))) return false;
+    if (!(await spendAuthentication(unit, authn))) return false;
     const row = {
       id: (await reuseId(unit, ctx, user.id)) ?? randomUUID(),
       tenant_id: tenant.id,
       user_id: user.id,
       secret_hash: cookieHash(store, ctx, secret),
       tenant_generation: tenant.generation,
-      auth_time: authentication.authTime ?? now(),
+      auth_time: authn.authTime ?? now(),
       amr,
       signed_in_for: target.replace(/\?.*/, ''),
       address,

@@ -70,8 +70,8 @@ async function signIn(
   });
   if (!user || 'cause' in result) throw upstreamFailure(upstream, cause);
   // RFC 8176 has no value for federation. The provider's `amr` is dropped: its second factor does not count here.
-  const authentication = { user, amr: ['fed'], authTime: result.authTime };
-  if (!(await finishSignIn(store, ctx, authentication, request.target))) throw upstreamFailure(upstream, 'ended');
+  const authn = { user, amr: ['fed'], authTime: result.authTime };
+  if (!(await finishSignIn(store, ctx, authn, request.target))) throw upstreamFailure(upstream, 'ended');
 }
 
 async function link(store: Store, ctx: TenantContext, upstream: Upstream, request: UpstreamRequest): Promise<void> {

@@ -2,7 +2,7 @@ import { type Route, routeDeclarer } from '@grantwell/shared/json-api/route';
 import type { Admit } from '@grantwell/shared/json-api/router';
 import { type Administration, beginAdministration, isAdministrator } from '../../domain/administration/privilege.ts';
 import type { Catalog } from '../../domain/catalog.ts';
-import { secondFactorDue } from '../../domain/credentials/second-factor-due.ts';
+import { secondFactorDue } from '../../domain/credentials/second-factors.ts';
 import { ADMIN_ROLE, scopesOf } from '../../domain/fields/schemas.ts';
 import type { Owner } from '../../domain/self-service/requester.ts';
 import { type BuiltIn, builtInAudience, builtInScope } from '../../domain/tenants/scopes.ts';

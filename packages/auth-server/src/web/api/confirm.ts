@@ -1,6 +1,6 @@
 import { Refusal, refuseField } from '@grantwell/shared/errors';
 import { z } from 'zod';
-import { secondFactorDue } from '../../domain/credentials/second-factor-due.ts';
+import { secondFactorDue } from '../../domain/credentials/second-factors.ts';
 import type { UnitOfWork } from '../../domain/tenants/unit-of-work.ts';
 import type { Store } from '../../platform/storage/store.ts';
 import { fromEpochSeconds } from '../../platform/time/clock.ts';
@@ -46,8 +46,8 @@ async function check(store: Store, caller: UserCaller, given: Confirmation): Pro
   const attempt = { tenant, actor, clientId: claims.client_id };
   const fresh = isFresh(fromEpochSeconds(Number(claims.auth_time)));
   if (password !== undefined) {
-    const authentication = await checkPassword(store, attempt, { name: user.username, password });
-    if (authentication?.user.id !== user.id) throw refuseField('current_password', 'is wrong', 403);
+    const authn = await checkPassword(store, attempt, { name: user.username, password });
+    if (authn?.user.id !== user.id) throw refuseField('current_password', 'is wrong', 403);
   } else if (!fresh) {
     throw signInAgain(caller, 'This change needs current_password, or a sign-in within the last five minutes.');
   }
@@ -58,9 +58,9 @@ async function check(store: Store, caller: UserCaller, given: Confirmation): Pro
   }
   if (due !== 'code') return shown;
   if (!otp) throw new Refusal(403, 'This change needs otp.', { code: 'mfa_required' });
-  const authentication = await checkSecondFactor(store, attempt, shown, otp);
-  if (!authentication) throw wrongOtp();
-  return authentication;
+  const authn = await checkSecondFactor(store, attempt, shown, otp);
+  if (!authn) throw wrongOtp();
+  return authn;
 }
 
 /** Makes a sensitive change and spends the `otp` in one transaction, so a refused change costs no recovery code. */
@@ -70,9 +70,9 @@ export async function confirmedChange<Result>(
   given: Confirmation,
   work: (unit: UnitOfWork) => Promise<Result>,
 ): Promise<Result> {
-  const authentication = await check(store, caller, given);
+  const authn = await check(store, caller, given);
   return caller.change(async (unit) => {
-    if (authentication.spend && !(await spendAuthentication(unit, authentication))) throw wrongOtp();
+    if (authn.spend && !(await spendAuthentication(unit, authn))) throw wrongOtp();
     return work(unit);
   });
 }

@@ -79,7 +79,7 @@ export function addAppPages(router: TenantRouter, store: Store): void {
     async submit(ctx, { client: { id }, change }, form) {
       const rotated = await change(async (unit) => ({
         secret: await rotateByForm(unit, id, form),
-        client: await lockClient(unit.tx, unit.tenant.id, id),
+        client: await lockClient(unit, id),
       }));
       sendPage(ctx, appPage(store, ctx, rotated));
     },

@@ -56,7 +56,7 @@ export async function registerApp(
     throw refuseField('service', 'needs at least one permission');
   }
   // The lock makes one user's registrations take turns, so that together they cannot pass `MAX_APPS`.
-  await lockUser(tx, tenant.id, ownerId);
+  await lockUser(unit, ownerId);
   if ((await listOwnedClients(tx, tenant.id, ownerId)).length >= MAX_APPS) {
     throw new Refusal(409, `You can have up to ${MAX_APPS} apps. Delete one first.`);
   }

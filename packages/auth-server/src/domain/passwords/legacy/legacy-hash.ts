@@ -1,3 +1,4 @@
+import type { Vault } from '../../../platform/storage/vault.ts';
 export type Digest = 'sha1' | 'sha256' | 'sha512';
 
 /** What was done to a password before bcrypt saw it. `enhanced` is BCrypt.Net's. */
@@ -33,4 +34,18 @@ export type ParsedHash =
 /** Node's own decoder skips what it does not know, and so reads any text as some bytes. */
 export function fromBase64(text: string): Buffer | undefined {
   return /^[A-Za-z0-9+/]+={0,2}$/.test(text) ? Buffer.from(text, 'base64') : undefined;
+}
+
+const PREFIX = 'legacy:';
+
+const context = (tenantId: string, userId: string): string => `old password hash of ${tenantId} ${userId}`;
+
+/** What goes in `users.password_hash`. It is encrypted, because many old hashes are quick to crack from a dump. */
+export const sealHash = (vault: Vault, tenantId: string, userId: string, legacy: LegacyHash): string =>
+  PREFIX + vault.seal(context(tenantId, userId), legacy).toString('base64');
+
+/** Nothing for a hash of our own. Throws if it was altered, or sealed for another user. */
+export function openHash(vault: Vault, tenantId: string, userId: string, stored: string): LegacyHash | undefined {
+  if (!stored.startsWith(PREFIX)) return undefined;
+  return vault.open<LegacyHash>(context(tenantId, userId), Buffer.from(stored.slice(PREFIX.length), 'base64'));
 }

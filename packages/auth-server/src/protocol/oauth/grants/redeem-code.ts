@@ -24,7 +24,7 @@ export async function resolveCode(
   if (!user || user.disabled) throw invalidGrant(gone);
   const spend = () =>
     transact(store, tenant, actor, async (unit) => {
-      const heldUser = await holdUser(unit.tx, tenant.id, user);
+      const heldUser = await holdUser(unit, user);
       const heldCode = heldUser && (await holdCode(unit.tx, code));
       // Starting again finds out which it is: the user was signed out, or another request has spent the code.
       if (!heldUser || !heldCode || heldCode.grantId) throw new Outdated();

@@ -1,7 +1,8 @@
 import { Refusal } from '@grantwell/shared/errors';
-import { secondFactorDue } from '../../../domain/credentials/second-factor-due.ts';
+import { secondFactorDue } from '../../../domain/credentials/second-factors.ts';
 import { grantableAccess, targetWithin } from '../../../domain/grants/access.ts';
 import { createGrant, invalidGrant } from '../../../domain/grants/grants.ts';
+import { actingAs } from '../../../domain/self-service/requester.ts';
 import { transact } from '../../../domain/tenants/unit-of-work.ts';
 import { beginIssuance } from '../../../domain/tokens/access-token.ts';
 import { emit } from '../../../platform/events/emit.ts';
@@ -27,9 +28,9 @@ async function addSecondFactor(
     throw mfaRequired(`the user must have a second factor and has none: they can set one up at ${account}`);
   if (due === 'passkey') throw mfaRequired('the user must sign in with their passkey');
   if (!otp) throw mfaRequired('send the request again with otp: a code from the authenticator app, or a recovery code');
-  const authentication = await checkSecondFactor(store, attempt, first, otp);
-  if (!authentication) throw invalidGrant('the otp is wrong, or was already used');
-  return authentication;
+  const authn = await checkSecondFactor(store, attempt, first, otp);
+  if (!authn) throw invalidGrant('the otp is wrong, or was already used');
+  return authn;
 }
 
 /** What every grant does in which a user signs in at `/token`. `wrong` is all that a failed first factor says. */
@@ -45,14 +46,14 @@ export async function signInByGrant(
   const attempt = { tenant, actor, clientId: client.id };
   const first = await prove(attempt);
   if (!first) throw invalidGrant(wrong);
-  const authentication = await addSecondFactor(store, attempt, first, params.otp);
+  const authn = await addSecondFactor(store, attempt, first, params.otp);
   const issuance = beginIssuance(request, target);
-  const { user, amr } = authentication;
+  const { user, amr } = authn;
   const context = { ...access, authTime: now(), amr };
   const spend = () =>
-    transact(store, tenant, { ...actor, name: `user:${user.id}` }, async (unit) => {
-      const held = await spendAuthentication(unit, authentication);
-      if (!held) throw invalidGrant(authentication === first ? wrong : 'a code was already used');
+    transact(store, tenant, actingAs(request, user.id), async (unit) => {
+      const held = await spendAuthentication(unit, authn);
+      if (!held) throw invalidGrant(authn === first ? wrong : 'a code was already used');
       requireUnchanged(user, held);
       await emit(unit, { type: 'sign_in.succeeded', userId: user.id, clientId: client.id, amr });
       return createGrant(unit, issuance, { user, context, device });

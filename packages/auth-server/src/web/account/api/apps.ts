@@ -1,6 +1,6 @@
-import { pageOf, pageQuery, pageSchema } from '@grantwell/shared/json-api/paging';
+import { pageQuery, pageSchema } from '@grantwell/shared/json-api/paging';
 import { z } from 'zod';
-import { approvedApp, describeApprovedApp, listApprovedApps } from '../../../domain/grants/apps.ts';
+import { approvedApp, listApprovedApps } from '../../../domain/grants/apps.ts';
 import { withdrawConsent } from '../../../domain/grants/consents.ts';
 import type { Store } from '../../../platform/storage/store.ts';
 import { accountRoutes, type JsonRoute } from '../../api/access.ts';
@@ -12,10 +12,7 @@ export const appRoutes = (store: Store): JsonRoute[] => [
     summary: 'List your approved apps',
     query: pageQuery(z.string()),
     response: pageSchema(approvedApp),
-    async handle({ caller: { tenant, user }, query: { limit, cursor } }) {
-      const apps = await listApprovedApps(store.db, tenant, user.id, limit + 1, cursor);
-      return pageOf(apps.map(describeApprovedApp), limit, ({ client_id }) => client_id);
-    },
+    handle: ({ caller: { tenant, user }, query }) => listApprovedApps(store.db, tenant, user.id, query),
   }),
   route('DELETE', '/api/v1/account/apps/:client_id', {
     summary: 'Remove one approved app',

@@ -1,7 +1,6 @@
-import { pageOf, pageQuery, pageSchema } from '@grantwell/shared/json-api/paging';
+import { pageQuery, pageSchema } from '@grantwell/shared/json-api/paging';
 import { z } from 'zod';
 import {
-  describeSignedInDevice,
   endDevice,
   endOtherDevices,
   findGrantOfToken,
@@ -27,12 +26,10 @@ export const deviceRoutes = (store: Store): JsonRoute[] => [
     description: 'Browsers and apps that are signed in, the latest first.',
     query: pageQuery(z.string()),
     response: pageSchema(device),
-    async handle({ caller, query: { limit, cursor } }) {
-      const found = await listDevices(store.db, caller.tenant, caller.user.id, limit + 1, cursor);
-      const page = pageOf(found, limit, ({ position }) => position);
+    async handle({ caller, query }) {
+      const page = await listDevices(store.db, caller.tenant, caller.user.id, query);
       const current = await callersDevice(store, caller);
-      const items = page.items.map((one) => ({ ...describeSignedInDevice(one), current: one.id === current }));
-      return { ...page, items };
+      return { ...page, items: page.items.map((one) => ({ ...one, current: one.id === current })) };
     },
   }),
   route('DELETE', '/api/v1/account/devices/:id', {

@@ -31,7 +31,7 @@ export const profileRoutes = (store: Store): JsonRoute[] => [
     handle: ({ caller: { change, user }, body }) =>
       change(async (unit) => {
         await updateUser(unit, user.id, body);
-        return profileOf(await lockUser(unit.tx, unit.tenant.id, user.id));
+        return profileOf(await lockUser(unit, user.id));
       }),
   }),
   route('GET', SETTINGS, {

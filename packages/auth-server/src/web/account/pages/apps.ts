@@ -9,7 +9,7 @@ import type { BrowserSession } from '../../../sign-in/sessions/sessions.ts';
 import { addAccountAction } from './action.ts';
 
 export async function appsSection({ db, vault }: Store, ctx: TenantContext, { user }: BrowserSession): Promise<Html> {
-  const apps = await listApprovedApps(db, ctx.state.tenant, user.id, 200);
+  const { items: apps } = await listApprovedApps(db, ctx.state.tenant, user.id, { limit: 200 });
   const removeAll = ownForm(vault, ctx, '/account/apps/remove-all', plainSubmit('Remove all apps'));
   return section('Approved apps', [
     html`<p class="hint">${
@@ -17,7 +17,7 @@ export async function appsSection({ db, vault }: Store, ctx: TenantContext, { us
         ? 'An app that you remove is signed out on every device, and has to ask again.'
         : 'You have not allowed any app to use your account.'
     }</p>`,
-    apps.map(({ clientId, name, abilities }) =>
+    apps.map(({ client_id: clientId, name, abilities }) =>
       row(
         name,
         abilities.join(' · '),

@@ -11,11 +11,11 @@ import { addAccountAction } from './action.ts';
 const SHOWN = 200;
 
 function deviceRow({ vault }: Store, ctx: TenantContext, device: SignedInDevice, here: string): Html {
-  const where = device.id === here ? 'This browser' : device.browserId === here && 'Through this browser';
+  const where = device.id === here ? 'This browser' : device.browser_id === here && 'Through this browser';
   return row(
     device.description,
     html`${where && html`<span class="tag">${where}</span> `}Signed in from ${device.address}.
-      Last used ${timeOf(device.usedAt)}.`,
+      Last used ${timeOf(new Date(device.last_used_at))}.`,
     ownForm(vault, ctx, '/account/devices/end', [
       hidden('device', device.id),
       plainSubmit('Sign out', device.description),
@@ -24,14 +24,15 @@ function deviceRow({ vault }: Store, ctx: TenantContext, device: SignedInDevice,
 }
 
 export async function devicesSection(store: Store, ctx: TenantContext, session: BrowserSession): Promise<Html> {
-  const found = await listDevices(store.db, ctx.state.tenant, session.user.id, SHOWN + 1);
-  const devices = found.slice(0, SHOWN).sort((a, b) => Number(b.id === session.id) - Number(a.id === session.id));
+  const { items: found, next_cursor: more } = await listDevices(store.db, ctx.state.tenant, session.user.id, {
+    limit: SHOWN,
+  });
+  const devices = found.sort((a, b) => Number(b.id === session.id) - Number(a.id === session.id));
   const endMany = (path: string, label: string) => ownForm(store.vault, ctx, path, plainSubmit(label));
   return section('Signed-in devices', [
     html`<p class="hint">Signing a browser out also signs out the apps that you signed in to with it.</p>`,
     devices.map((device) => deviceRow(store, ctx, device, session.id)),
-    found.length > SHOWN &&
-      html`<p class="hint">These are the latest ${SHOWN}. The buttons below end the rest too.</p>`,
+    more && html`<p class="hint">These are the latest ${SHOWN}. The buttons below end the rest too.</p>`,
     html`<div class="row-actions for-all">
       ${found.length > 1 && endMany('/account/devices/end-others', 'Sign out everywhere else')}
       ${endMany('/account/devices/end-all', 'Sign out everywhere')}</div>`,

@@ -1,5 +1,5 @@
 import { type Html, html } from '@grantwell/shared/http/html';
-import type { SignInCount } from '../../../platform/audit/sign-ins.ts';
+import type { SignInCount } from '../../../platform/audit/record.ts';
 import { table } from '../console/parts.ts';
 
 export const count = (number: number): string => number.toLocaleString('en');

@@ -1,7 +1,7 @@
 import { Refusal } from '@grantwell/shared/errors';
 import { html } from '@grantwell/shared/http/html';
 import { type Administration, beginAdministration } from '../../../domain/administration/privilege.ts';
-import { secondFactorDue } from '../../../domain/credentials/second-factor-due.ts';
+import { secondFactorDue } from '../../../domain/credentials/second-factors.ts';
 import { actorOf, seeOther, type TenantContext, type TenantRouter } from '../../../http/context/request.ts';
 import { addFormPage } from '../../../http/pages/form-page.ts';
 import { href, notice, type Page, sendPage } from '../../../http/pages/layout.ts';

@@ -1,4 +1,4 @@
-import { pageOf, pageQuery, pageSchema } from '@grantwell/shared/json-api/paging';
+import { pageOfAll, pageQuery, pageSchema } from '@grantwell/shared/json-api/paging';
 import { z } from 'zod';
 import { deleteApi } from '../../../domain/delete-api.ts';
 import { type Api, apiSettings } from '../../../domain/tenants/api-settings.ts';
@@ -27,11 +27,7 @@ export const apiRoutes = (): AdminRoute[] => [
     query: pageQuery(z.string()).extend({
       q: z.string().optional().describe('Part of an id, a name or a scope.'),
     }),
-    handle({ caller, query: { q, cursor = '', limit } }) {
-      const later = matchingApis(caller.tenant, q).filter(({ id }) => id > cursor);
-      later.sort((a, b) => (a.id < b.id ? -1 : 1));
-      return pageOf(later, limit, ({ id }) => id);
-    },
+    handle: ({ caller, query }) => pageOfAll(matchingApis(caller.tenant, query.q), query, ({ id }) => id),
   }),
   route('POST', PATH, {
     status: 201,

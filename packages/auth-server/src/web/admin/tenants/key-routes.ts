@@ -1,4 +1,4 @@
-import { pageOf, pageQuery, pageSchema } from '@grantwell/shared/json-api/paging';
+import { pageOfAll, pageQuery, pageSchema } from '@grantwell/shared/json-api/paging';
 import { z } from 'zod';
 import { revokeWithinShare, rotateWithinShare } from '../../../domain/administration/govern.ts';
 import { listKeys, revokeKey } from '../../../domain/keys/rotate.ts';
@@ -22,12 +22,10 @@ export const keyRoutes = (): AdminRoute[] => [
     summary: 'List signing keys',
     response: pageSchema(key),
     query: pageQuery(z.string()),
-    async handle({ caller, query: { cursor = '', limit } }) {
-      const later = (await caller.change(listKeys))
-        .filter(({ kid }) => kid > cursor)
-        .sort((a, b) => (a.kid < b.kid ? -1 : 1))
-        .map((one) => ({ ...one, since: one.since.toISOString(), until: one.until.toISOString() }));
-      return pageOf(later, limit, ({ kid }) => kid);
+    async handle({ caller, query }) {
+      const keys = await caller.change(listKeys);
+      const listed = keys.map((one) => ({ ...one, since: one.since.toISOString(), until: one.until.toISOString() }));
+      return pageOfAll(listed, query, ({ kid }) => kid);
     },
   }),
   route('POST', `${PATH}/rotate`, {

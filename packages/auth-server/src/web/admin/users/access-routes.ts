@@ -1,10 +1,10 @@
-import { pageOf, pageQuery, pageSchema } from '@grantwell/shared/json-api/paging';
+import { pageQuery, pageSchema } from '@grantwell/shared/json-api/paging';
 import { z } from 'zod';
 import { issuePasscode, passcodeTerms } from '../../../domain/credentials/passcodes.ts';
 import { resetFactors } from '../../../domain/credentials/remove-second-factor.ts';
-import { approvedApp, describeApprovedApp, listApprovedApps } from '../../../domain/grants/apps.ts';
+import { approvedApp, listApprovedApps } from '../../../domain/grants/apps.ts';
 import { withdrawConsent } from '../../../domain/grants/consents.ts';
-import { describeSignedInDevice, endDevice, listDevices, signedInDevice } from '../../../domain/grants/devices.ts';
+import { endDevice, listDevices, signedInDevice } from '../../../domain/grants/devices.ts';
 import { revokeUser } from '../../../domain/users/edit.ts';
 import { requireUserById } from '../../../domain/users/find.ts';
 import type { Store } from '../../../platform/storage/store.ts';
@@ -50,11 +50,9 @@ export const accessRoutes = ({ db }: Store): AdminRoute[] => [
     description: 'The apps and browsers in which they are signed in, the latest first.',
     query: pageQuery(z.string()),
     response: pageSchema(signedInDevice),
-    async handle({ caller, params, query: { limit, cursor } }) {
+    async handle({ caller, params, query }) {
       const { id } = await requireUserById(db, caller.tenant.id, params.id);
-      const found = await listDevices(db, caller.tenant, id, limit + 1, cursor);
-      const page = pageOf(found, limit, ({ position }) => position);
-      return { ...page, items: page.items.map(describeSignedInDevice) };
+      return listDevices(db, caller.tenant, id, query);
     },
   }),
   route('DELETE', `${USERS}/:id/devices/:device_id`, {
@@ -78,10 +76,9 @@ export const accessRoutes = ({ db }: Store): AdminRoute[] => [
     summary: 'List the approved apps of a user',
     query: pageQuery(z.string()),
     response: pageSchema(approvedApp),
-    async handle({ caller, params, query: { limit, cursor } }) {
+    async handle({ caller, params, query }) {
       const { id } = await requireUserById(db, caller.tenant.id, params.id);
-      const apps = await listApprovedApps(db, caller.tenant, id, limit + 1, cursor);
-      return pageOf(apps.map(describeApprovedApp), limit, ({ client_id }) => client_id);
+      return listApprovedApps(db, caller.tenant, id, query);
     },
   }),
   route('DELETE', `${USERS}/:id/apps/:client_id`, {

@@ -63,7 +63,7 @@ export const userRoutes = ({ db }: Store): AdminRoute[] => [
     handle: ({ caller, params, body }) =>
       caller.change(async (unit) => {
         await updateUser(unit, params.id, body);
-        return describeUser(await lockUser(unit.tx, unit.tenant.id, params.id));
+        return describeUser(await lockUser(unit, params.id));
       }),
   }),
   route('DELETE', `${USERS}/:id`, {

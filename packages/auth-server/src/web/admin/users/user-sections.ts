@@ -56,28 +56,26 @@ const signingIn: UserSection = async (visit, user) => {
 };
 
 const devices: UserSection = async (visit, user) => {
-  const found = await listDevices(visit.db, visit.tenant, user.id, SHOWN + 1);
+  const { items: found, next_cursor: more } = await listDevices(visit.db, visit.tenant, user.id, { limit: SHOWN });
   return section('Signed-in devices', [
     found.length === 0 && hint('They are signed in nowhere.'),
-    found
-      .slice(0, SHOWN)
-      .map(({ id, description, address, usedAt }) =>
-        row(
-          description,
-          html`Signed in from ${address}. Last used ${timeOf(usedAt)}.`,
-          actionForm(visit, 'end', [hidden('device', id), plainSubmit('Sign out', description)]),
-        ),
+    found.map(({ id, description, address, last_used_at }) =>
+      row(
+        description,
+        html`Signed in from ${address}. Last used ${timeOf(new Date(last_used_at))}.`,
+        actionForm(visit, 'end', [hidden('device', id), plainSubmit('Sign out', description)]),
       ),
-    found.length > SHOWN && hint(`These are the latest ${SHOWN}.`),
+    ),
+    more && hint(`These are the latest ${SHOWN}.`),
     below(buttonTo(visit, userPath(user, '/sign-out'), 'Sign out everywhere')),
   ]);
 };
 
 const apps: UserSection = async (visit, user) => {
-  const found = await listApprovedApps(visit.db, visit.tenant, user.id, 200);
+  const { items: found } = await listApprovedApps(visit.db, visit.tenant, user.id, { limit: 200 });
   return section('Approved apps', [
     found.length === 0 && hint('They have approved none.'),
-    found.map(({ clientId, name, scopes }) =>
+    found.map(({ client_id: clientId, name, scopes }) =>
       row(
         link(visit, `/clients/${encodeURIComponent(clientId)}`, name),
         scopes.join(' '),
