@@ -133,3 +133,16 @@ test('0.1.0 shows a client that registered itself at the present code, to the cl
     await seeSaved(t, shop, '/clients/{id}', client_id, metadata);
   }
 });
+
+test('0.1.0 serves a tenant that has any one way to sign in, and no other', async (t) => {
+  const samples = sampleTenants('alone');
+  const { ownHost } = samples;
+  const { upstreams } = Object.values(samples).find((tenant) => tenant.upstreams);
+  await saveByAdminApi({ ...ownHost, upstreams, clients: [], users: [] });
+  const ways = schemaOf(documents.get(present), 'PATCH /api/v1/admin/settings').properties.sign_in.items.enum;
+  t.true(ways.includes('password'));
+  for (const way of ways) {
+    await present.admin(`/settings?tenant=${ownHost.id}`, { method: 'PATCH', json: { sign_in: [way] } });
+    t.is((await old.get(`${pathOf(ownHost)}/.well-known/openid-configuration`)).status, 200, way);
+  }
+});

@@ -68,6 +68,27 @@ test("an unknown key inside a provider's settings survives a change to that prov
   t.deepEqual((await stored('tenants')).upstreams, [{ ...upstream, name: 'Corp', later: true }]);
 });
 
+test('an unknown rule on second factors is read as the strictest, and can be changed', async (t) => {
+  await store('tenants', 'settings', { second_factor: 'adaptive' });
+  t.is((await site.signIn(await site.user())).body.error, 'mfa_required');
+  await site.call('PATCH', '/settings', { second_factor: 'optional' });
+  t.is((await site.signIn(await site.user())).status, 200);
+});
+
+test("an unknown key of a directory's group survives a change to the directory", async (t) => {
+  const group = { dn: 'cn=staff', roles: ['internal'] };
+  const ldap = { url: 'ldaps://directory.example', user_base: 'ou=people', groups: [group] };
+  await site.call('PATCH', '/settings', { ldap });
+  await store('tenants', 'newer_settings', { ldap: { ...ldap, groups: [{ ...group, later: true }] } });
+  await site.call('PATCH', '/settings', { ldap: { ...ldap, timeout: 9 } });
+  t.deepEqual((await stored('tenants')).ldap, { ...ldap, timeout: 9, groups: [{ ...group, later: true }] });
+});
+
+test('0.1.0 requires a second factor where a later rule on them is chosen', (t) => {
+  const format = settingsFormat('tenant', z.strictObject({ second_factor: z.enum(['optional', 'later']).optional() }));
+  t.deepEqual(format.change(NO_SETTINGS, { second_factor: 'later' }).settings, { second_factor: 'required' });
+});
+
 const later = settingsFormat(
   'client',
   clientSettings.extend({
@@ -88,12 +109,14 @@ test('a key or a choice that is added to a schema is stored where 0.1.0 does not
 
 test('a setting that 0.1.0 changes afterwards is read as 0.1.0 left it', (t) => {
   const row = later.change(NO_SETTINGS, NEW);
-  t.like(later.read({ ...row, settings: { grant_types: [] } }), { ...NEW, grant_types: [] });
+  const changed = { ...row, settings: { grant_types: [] } };
+  t.like(later.read(changed), { ...NEW, grant_types: [] });
+  t.false('grant_types' in later.change(changed, { client_name: 'App' }).newer_settings);
 });
 
 for (const [what, broken, mended] of [
   ['a value of the wrong type', { sign_up: 'no' }, { sign_up: true }],
-  ['an unknown rule on second factors', { second_factor: 'adaptive' }, { second_factor: 'optional' }],
+  ['a choice of the wrong type', { developer_portal: 7 }, { developer_portal: 'off' }],
 ]) {
   test(`a node is not ready while the default tenant has ${what}`, async (t) => {
     await store('tenants', 'settings', broken);

@@ -4,6 +4,7 @@ import { declareInTenant, repeated, YES } from './declare.ts';
 const actions = () => import('./actions/users.ts');
 
 const PASSWORD_ENV = ['--password-env <name>', 'read the password from this environment variable'] as const;
+const NOTICE = 'They are told by mail if GRANTWELL_SMTP_URL is set here.';
 const PASSWORD = 'The password comes from a hidden prompt, standard input or --password-env.';
 
 export function addUserCommands(program: Command): void {
@@ -71,7 +72,7 @@ export function addUserCommands(program: Command): void {
     .option(...YES)
     .action(async (user, options) => (await actions()).remove(user, options));
 
-  forUser('set-password', `Set a user's password, and sign them out everywhere. ${PASSWORD}`, [
+  forUser('set-password', `Set a user's password, and sign them out everywhere. ${NOTICE} ${PASSWORD}`, [
     'users set-password alice',
     'echo "$PASSWORD" | grantwell users set-password alice',
   ])

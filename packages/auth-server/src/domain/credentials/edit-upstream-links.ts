@@ -51,7 +51,7 @@ export async function accountFor(
   return user;
 }
 
-/** For an owner who has just signed in to both. */
+/** Call it only for a user who has just signed in both here and at the provider. */
 export async function linkUpstream(
   unit: UnitOfWork,
   owner: User,

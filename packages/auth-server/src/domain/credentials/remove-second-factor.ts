@@ -14,7 +14,7 @@ async function deleteFactor({ tx, tenant }: UnitOfWork, userId: string): Promise
   return anyRow(tx, `DELETE FROM grantwell.second_factors WHERE ${OWN} RETURNING true`, [tenant.id, userId]);
 }
 
-/** The user's own choice. */
+/** Removes a user's authenticator app at their own wish, unless the tenant requires a second factor of them. */
 export async function removeFactor(unit: UnitOfWork, user: User): Promise<void> {
   if (needsSecondFactor(unit.tenant, user)) {
     throw new Refusal(409, 'This account must have a second factor. You can replace it, but not remove it.');

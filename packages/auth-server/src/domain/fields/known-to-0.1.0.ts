@@ -35,11 +35,14 @@ const KNOWN: Record<string, string> = {
   'client.id_token_signed_response_alg': ALGORITHMS,
 };
 
-/** The part of a value that 0.1.0 can read. Nothing if it is a choice that 0.1.0 does not have. */
+/** An unknown choice gives way to the setting's default, except where the default could let more people in. */
+export const IN_PLACE_OF_UNKNOWN: Record<string, string> = { 'tenant.second_factor': 'required' };
+
+/** The part of a value that 0.1.0 can read. */
 export function forFirstRelease(path: string, value: unknown): unknown {
   const words: unknown[] | undefined = KNOWN[path]?.split(/\s+/);
   if (!words) return value;
   if (Array.isArray(value)) return value.flatMap((item) => forFirstRelease(path, item) ?? []);
-  if (!isObject(value)) return words.includes(value) ? value : undefined;
+  if (!isObject(value)) return words.includes(value) ? value : IN_PLACE_OF_UNKNOWN[path];
   return mapValues(value, (inner, key) => (words.includes(key) ? forFirstRelease(`${path}.${key}`, inner) : undefined));
 }

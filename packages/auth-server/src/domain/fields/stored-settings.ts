@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { parseInput } from '@grantwell/shared/parse';
 import { z } from 'zod';
 import { changesTo, isObject, mapValues, overlay } from './changes.ts';
-import { forFirstRelease } from './known-to-0.1.0.ts';
+import { forFirstRelease, IN_PLACE_OF_UNKNOWN } from './known-to-0.1.0.ts';
 
 /** Two columns. `settings` holds what 0.1.0 can read, and `newer_settings` the whole of each value that it cannot. */
 export type StoredSettings = Record<'settings' | 'newer_settings', Record<string, unknown>>;
@@ -18,22 +18,23 @@ function understood(schema: z.core.$ZodType, value: unknown, path: string): unkn
     return (value === undefined ? value : understood(schema.unwrap(), value, path)) ?? schema.parse(undefined);
   if (schema instanceof z.ZodOptional || schema instanceof z.ZodNullable)
     return value === undefined || value === null ? value : understood(schema.unwrap(), value, path);
-  if (schema instanceof z.ZodEnum) return schema.safeParse(value).data;
+  const isChoice = schema instanceof z.ZodEnum;
+  if (isChoice && typeof value === 'string') return schema.safeParse(value).data ?? IN_PLACE_OF_UNKNOWN[path];
   if (schema instanceof z.ZodArray && Array.isArray(value))
     return value.flatMap((item) => understood(schema.element, item, path) ?? []);
   if (schema instanceof z.ZodObject && schema.def.catchall instanceof z.ZodNever && isObject(value)) {
     return mapValues(schema.shape, (field, key) => understood(field, value[key], `${path}.${key}`));
   }
-  const mistyped = z.safeParse(schema, value).error?.issues.some(({ code }) => code === 'invalid_type');
+  const mistyped = isChoice || z.safeParse(schema, value).error?.issues.some(({ code }) => code === 'invalid_type');
   if (mistyped) throw new Error(`the stored setting ${path} has a value of the wrong type`);
   return value;
 }
 
-/** A new value, with those parts of the `stored` one that are not `known` here. Entries of a list match by id. */
+/** A new value, with those parts of the `stored` one that are not `known` here. List entries match by id or DN. */
 function withUnknown(value: unknown, stored: unknown, known: unknown): unknown {
   if (Array.isArray(value) && Array.isArray(stored) && Array.isArray(known)) {
-    const twin = (list: unknown[], item: unknown) =>
-      list.find((one) => isObject(one) && isObject(item) && one.id && one.id === item.id);
+    const idOf = (item: unknown) => isObject(item) && (item.id ?? item.dn);
+    const twin = (list: unknown[], item: unknown) => list.find((one) => idOf(one) && idOf(one) === idOf(item));
     const choices = stored.filter((item) => typeof item === 'string' && !known.includes(item));
     return [...value.map((item) => withUnknown(item, twin(stored, item), twin(known, item))), ...choices];
   }
@@ -47,14 +48,13 @@ export function settingsFormat<Schema extends z.ZodObject>(kind: 'tenant' | 'api
   const input = z.strictObject(changesTo(schema.shape));
   const older = (values: object) => forFirstRelease(kind, values) as Record<string, unknown>;
 
-  /** What was set, with no defaults. Where a node of 0.1.0 has changed a setting since, its change holds. */
-  function given({ settings, newer_settings: newer }: StoredSettings): Record<string, unknown> {
+  /** Leaves out each setting that a node of 0.1.0 has changed since, so that its change holds. */
+  function newerInForce({ settings, newer_settings: newer }: StoredSettings): Record<string, unknown> {
     const shared = older(newer);
-    return {
-      ...settings,
-      ...mapValues(newer, (value, key) => (isDeepStrictEqual(shared[key], settings[key]) ? value : undefined)),
-    };
+    return mapValues(newer, (value, key) => (isDeepStrictEqual(shared[key], settings[key]) ? value : undefined));
   }
+  /** What was set, with no defaults. */
+  const given = (stored: StoredSettings) => ({ ...stored.settings, ...newerInForce(stored) });
   const read = (stored: StoredSettings) => understood(schema, given(stored), kind) as z.output<Schema>;
 
   /** Validates the changes, and nothing else. `null` clears a setting. */
@@ -63,12 +63,10 @@ export function settingsFormat<Schema extends z.ZodObject>(kind: 'tenant' | 'api
     const values = mapValues(parseInput(input, changes), (value, key) => withUnknown(value, before[key], known[key]));
     const shared = older(values);
     const newer = mapValues(values, (value, key) => (isDeepStrictEqual(value, shared[key]) ? null : value));
+    const cleared = mapValues(values, () => null);
     return {
-      settings: overlay(
-        stored.settings,
-        mapValues(values, (_value, key) => shared[key] ?? null),
-      ),
-      newer_settings: overlay(stored.newer_settings, newer),
+      settings: overlay(stored.settings, { ...cleared, ...shared }),
+      newer_settings: overlay(newerInForce(stored), newer),
     };
   }
   return { given, read, change };

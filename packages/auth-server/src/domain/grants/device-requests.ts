@@ -27,7 +27,7 @@ export interface DeviceRequest extends Access {
   expiresAt: Date;
 }
 
-/** As it is shown, however it was typed. */
+/** Puts a user code in the form in which devices show it, such as `BCDF-GHJK`, however it was typed. */
 export const spellUserCode = (typed: string): string =>
   typed
     .normalize('NFKC')

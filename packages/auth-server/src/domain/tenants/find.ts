@@ -40,10 +40,6 @@ function issuerOf(rootIssuer: string, id: string, own: string | null | undefined
 
 function toTenant(rootIssuer: string, { stored, ...row }: Row): Tenant {
   const settings = tenantFormat.read(stored);
-  // An unknown choice is read as the default. Here alone that could let in people whom a later release keeps out.
-  if (settings.second_factor !== (tenantFormat.given(stored).second_factor ?? settings.second_factor)) {
-    throw new Error('the stored setting tenant.second_factor has a value that this release does not know');
-  }
   const apis = row.apis.map((api) => ({ id: api.id, ...apiFormat.read(api.stored) }));
   return { ...row, issuer: issuerOf(rootIssuer, row.id, settings.issuer), rootIssuer, settings, apis };
 }

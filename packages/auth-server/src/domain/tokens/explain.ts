@@ -36,7 +36,7 @@ async function tenantNamedIn({ tenant, iss }: Claims, { db, rootIssuer }: Store)
   return tenantId.safeParse(tenant ?? byIssuer ?? byHost).data ?? DEFAULT_TENANT;
 }
 
-/** An unknown key is often only the symptom. */
+/** A key is often unknown only because the token is from another issuer, or is older than any published key. */
 function whyUnknown({ iss, exp }: Claims, tenant: Tenant): Refused | undefined {
   if (iss !== tenant.issuer) return { cause: 'wrong_issuer', detail: `Its issuer is not ${tenant.issuer}.` };
   if (typeof exp !== 'number' || exp > epochSeconds()) return undefined;

@@ -16,6 +16,6 @@ export function noticeTo(
   return mailJob(unit.tenant, { to: user.email, subject, paragraphs: [what, warning, ...(advice ? [advice] : [])] });
 }
 
-/** For a notice whose event was emitted by a rule further down. */
+/** Queues a notice by itself, for a caller that has already made the change through a rule that emits the event. */
 export const tellUser = (...notice: Parameters<typeof noticeTo>): Promise<void> =>
   enqueue(notice[0], [noticeTo(...notice)]);

@@ -37,7 +37,7 @@ export interface Follower {
 interface Position {
   newest: string;
   running: string[];
-  /** No transaction from this one on had ended. */
+  /** The lowest transaction id from which no transaction had ended at the time of the read. */
   xmax: string;
   /** When the Postgres that answered was started, which tells it from another. */
   server: string;

@@ -6,7 +6,7 @@ import { now } from '../time/clock.ts';
 /** Something to deliver to the outside after a commit, at least once. */
 export interface Job<Payload = unknown> {
   kind: 'mail' | 'logout';
-  /** Jobs with the same destination wait for each other. They never hold up a job for another destination. */
+  /** A node runs only a few jobs at once for each destination, so that a slow one leaves room for the others. */
   destination: string;
   /** While a job with this key waits, no second one is queued. */
   key?: string;

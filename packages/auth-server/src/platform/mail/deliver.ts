@@ -43,7 +43,7 @@ export const mailHandler = (send: Transport, log: Log): JobHandler<QueuedMail> =
       const about = { mail_id: id, tries, reason };
       if (blame === 'recipient') return void log.warn(about, 'The mail server refused the recipient for good');
       log.warn(about, 'A mail could not be sent, and will be tried again');
-      return blame === 'server' ? { longestPause: MINUTE, rest: 1 } : { longestPause: 15 * MINUTE };
+      return blame === 'server' ? { longestPause: MINUTE, outage: true } : { longestPause: 15 * MINUTE };
     }
   },
 });
