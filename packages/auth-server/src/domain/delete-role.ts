@@ -1,5 +1,8 @@
+import { anyRow } from '@grantwell/shared/database';
 import { Refusal } from '@grantwell/shared/errors';
 import { emit } from '../platform/events/emit.ts';
+import type { Event } from '../platform/events/events.ts';
+import { BATCH } from '../platform/storage/statements.ts';
 import { saveClient } from './clients/edit.ts';
 import { selectClients } from './clients/find.ts';
 import { ADMIN_ROLE } from './fields/schemas.ts';
@@ -10,16 +13,13 @@ import { listRoles } from './tenants/roles.ts';
 import { tenantFormat } from './tenants/settings.ts';
 import type { Transact, UnitOfWork } from './tenants/unit-of-work.ts';
 
-const BATCH = 500;
-
 /** Until the transaction ends, no setting can come to name the role, and nobody can be given it. */
 async function claimRole(unit: UnitOfWork, role: string): Promise<void> {
   const { tx, tenant } = unit;
   if (role === ADMIN_ROLE) throw new Refusal(409, `The role ${ADMIN_ROLE} is built in, and cannot be deleted.`);
   const settings = tenantFormat.read(await lockTenant(unit, 'SHARE'));
   const sql = 'SELECT FROM grantwell.roles WHERE tenant_id = $1 AND name = $2 FOR UPDATE';
-  const rows = await tx.query(sql, [tenant.id, role]);
-  if (rows.length === 0) throw new Refusal(404, `There is no role ${JSON.stringify(role)}.`);
+  if (!(await anyRow(tx, sql, [tenant.id, role]))) throw new Refusal(404, `There is no role ${JSON.stringify(role)}.`);
   const others = (await listRoles(tx, tenant.id)).filter((name) => name !== role);
   await checkTenantSettings(settings, others).catch((error: unknown) => {
     if (!(error instanceof Refusal)) throw error;
@@ -51,11 +51,8 @@ async function takeFromSomeUsers(unit: UnitOfWork, role: string): Promise<boolea
     [tenant.id, ids],
   );
   for (const { id } of signedIn) await revokeRoleTokens(unit, id, [role]);
-  const event = { type: 'user.updated' as const, changed: ['roles'], deleted_role: role };
-  await emit(
-    unit,
-    ids.map((userId) => ({ ...event, userId })),
-  );
+  const events = ids.map((userId): Event => ({ type: 'user.updated', userId, changed: ['roles'], deleted_role: role }));
+  await emit(unit, events);
   return ids.length === BATCH;
 }
 

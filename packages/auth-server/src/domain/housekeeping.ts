@@ -1,9 +1,8 @@
 import type { Queryable } from '@grantwell/shared/database';
 import { trimAuditLog } from '../platform/audit/retention.ts';
+import { BATCH, inBatches } from '../platform/storage/statements.ts';
 import { after, MINUTE } from '../platform/time/clock.ts';
 import { keepGrantsToTell } from './revocation/logouts.ts';
-
-const BATCH = 500;
 
 /** Each table with rows that expire, and its test against the time `$1`. All are indexed. */
 const EXPIRED: Record<string, string> = {
@@ -27,15 +26,10 @@ export async function deleteExpired(db: Queryable, stopping?: AbortSignal): Prom
   const cutoff = after(-MINUTE);
   await keepGrantsToTell(db, stopping);
   for (const [table, expired] of Object.entries(EXPIRED)) {
-    for (let deleted = BATCH; deleted === BATCH && !stopping?.aborted; ) {
-      const rows = await db.query(
-        `DELETE FROM grantwell.${table} WHERE ctid = ANY (ARRAY(
-           SELECT ctid FROM grantwell.${table} WHERE ${expired} LIMIT ${BATCH} FOR UPDATE SKIP LOCKED
-         )) RETURNING true`,
-        [cutoff],
-      );
-      deleted = rows.length;
-    }
+    const sql = `DELETE FROM grantwell.${table} WHERE ctid = ANY (ARRAY(
+      SELECT ctid FROM grantwell.${table} WHERE ${expired} LIMIT ${BATCH} FOR UPDATE SKIP LOCKED
+    )) RETURNING true`;
+    await inBatches(db, sql, [cutoff], stopping);
   }
   await trimAuditLog(db, stopping);
 }

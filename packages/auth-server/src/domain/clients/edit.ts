@@ -1,4 +1,3 @@
-import { lock } from '@grantwell/shared/database';
 import { Refusal, refuseField } from '@grantwell/shared/errors';
 import { z } from 'zod';
 import { announce } from '../../platform/changes/log.ts';
@@ -12,6 +11,7 @@ import { NO_SETTINGS } from '../fields/stored-settings.ts';
 import { appDestination } from '../revocation/logouts.ts';
 import { revokeClientTokens } from '../revocation/publish.ts';
 import { requireRoles } from '../tenants/roles.ts';
+import { isSubjectId, lockSubjects } from '../tenants/subjects.ts';
 import type { UnitOfWork } from '../tenants/unit-of-work.ts';
 import { checkClient } from './check.ts';
 import { type Client, findClient, listOwnedClients, lockClient } from './find.ts';
@@ -29,15 +29,9 @@ export const clientChanges = z.strictObject({
 
 export type ClientChanges = z.output<typeof clientChanges>;
 
-/** RFC 9068 §5: a client's own tokens have its id as `sub`, so it could otherwise pass for that user. */
-async function refuseUserId({ tx, tenant }: UnitOfWork, id: string): Promise<void> {
-  const users = await tx.query('SELECT FROM grantwell.users WHERE tenant_id = $1 AND id = $2', [tenant.id, id]);
-  if (users.length > 0) throw refuseField('client_id', 'is the id of a user', 409);
-}
-
 /** Takes `saveClient`'s locks and reads the client, so that one deleted meanwhile is not added again by the save. */
 export async function holdClient(unit: UnitOfWork, id: string): Promise<Client> {
-  await lock(unit.tx, `subjects of ${unit.tenant.id}`);
+  await lockSubjects(unit);
   return lockClient(unit, id);
 }
 
@@ -54,9 +48,9 @@ export async function saveClient(
   const { client_id: id, client_secret: secret, disabled, ...changes } = input;
   if (secret) checkSecretLength(unit, id, secret);
   // The lock keeps a client's id apart from users' ids. A self-registered client's id is random, so it needs none.
-  if (source === 'operator') await lock(tx, `subjects of ${tenant.id}`);
+  if (source === 'operator') await lockSubjects(unit);
   const old = (await findClient(tx, tenant.id, id)) && (await lockClient(unit, id));
-  if (!old) await refuseUserId(unit, id);
+  if (!old && (await isSubjectId(unit, id))) throw refuseField('client_id', 'is the id of a user', 409);
   const next = clientFormat.change(old?.stored ?? NO_SETTINGS, changes);
   const settings = clientFormat.read(next);
   if (isSelfRegistered(old ?? { source })) checkThirdParty(tenant, settings, old?.settings.scope);

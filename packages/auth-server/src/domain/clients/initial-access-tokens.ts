@@ -5,16 +5,14 @@ import { z } from 'zod';
 import { emit } from '../../platform/events/emit.ts';
 import { randomSecret } from '../../platform/storage/vault.ts';
 import { after, DAY, now } from '../../platform/time/clock.ts';
-import { seconds } from '../fields/schemas.ts';
+import { seconds, wholeNumber } from '../fields/schemas.ts';
 import type { UnitOfWork } from '../tenants/unit-of-work.ts';
 
 /** A token's id is the start of its keyed hash, which says nothing about the token. */
 export const ID_BYTES = 8;
 
-const BAD_USES = 'must be a whole number from 1 to 10000';
-
 export const initialAccessTerms = z.strictObject({
-  uses: z.int(BAD_USES).min(1, BAD_USES).max(10_000, BAD_USES).default(1).describe('How many clients it can register.'),
+  uses: wholeNumber(1, 10_000).default(1).describe('How many clients it can register.'),
   expires_in: seconds(1, 365 * DAY).default(7 * DAY),
 });
 

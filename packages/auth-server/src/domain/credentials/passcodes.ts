@@ -6,6 +6,7 @@ import type { Vault } from '../../platform/storage/vault.ts';
 import { after, DAY, MINUTE } from '../../platform/time/clock.ts';
 import { type Client, clientName } from '../clients/find.ts';
 import { nameKey } from '../fields/names.ts';
+import { wholeNumber } from '../fields/schemas.ts';
 import type { Tenant } from '../tenants/find.ts';
 import type { UnitOfWork } from '../tenants/unit-of-work.ts';
 import { isDirectoryUser } from '../users/directory-links.ts';
@@ -87,8 +88,7 @@ export async function mailPasscode(unit: UnitOfWork, name: string, channel: Pass
   );
 }
 
-const DAYS = 'must be a whole number from 1 to 30';
-export const passcodeTerms = z.strictObject({ days: z.int(DAYS).min(1, DAYS).max(30, DAYS).default(1) });
+export const passcodeTerms = z.strictObject({ days: wholeNumber(1, 30).default(1) });
 
 /** A code for an administrator to hand over. It replaces the last one issued. */
 export async function issuePasscode(

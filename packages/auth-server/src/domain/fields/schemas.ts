@@ -8,10 +8,12 @@ export const label = z
   .max(200, 'is limited to 200 characters')
   .regex(/^[^\p{Cc}\p{Surrogate}\u2028\u2029\u202A-\u202E\u2066-\u2069]*$/u, 'must not contain control characters');
 
-export const seconds = (min: number, max: number) => {
-  const expected = `must be a whole number of seconds from ${min} to ${max}`;
+export const wholeNumber = (min: number, max: number, what = 'a whole number') => {
+  const expected = `must be ${what} from ${min} to ${max}`;
   return z.int(expected).min(min, expected).max(max, expected);
 };
+
+export const seconds = (min: number, max: number) => wholeNumber(min, max, 'a whole number of seconds');
 
 /** A list without repeats, in the order given. */
 export const setOf = <Item extends z.ZodType>(item: Item) =>

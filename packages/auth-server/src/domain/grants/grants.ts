@@ -72,7 +72,9 @@ export interface Grant {
   refreshExpiresAt: Date;
 }
 
-export const invalidGrant = (why: string): Refusal => new Refusal(400, why, { code: 'invalid_grant' });
+/** RFC 6749 §5.2. `code` becomes the answer's `error`. */
+export const oauthError = (code: string, why: string): Refusal => new Refusal(400, why, { code });
+export const invalidGrant = (why: string): Refusal => oauthError('invalid_grant', why);
 
 /** Whether the tenant or the client has revoked everything since. A newer generation only means a stale cache here. */
 export const hasOldGeneration = (

@@ -8,6 +8,7 @@ import { UPTIME } from '../../platform/time/uptime.ts';
 import type { Client } from '../clients/find.ts';
 import { endGrant } from '../revocation/end-grants.ts';
 import type { Tenant } from '../tenants/find.ts';
+import { lacksSecondFactor } from '../tenants/second-factor-policy.ts';
 import { transact } from '../tenants/unit-of-work.ts';
 import { findGrant } from './find-grant.ts';
 import {
@@ -18,6 +19,7 @@ import {
   hasOldGeneration,
   type Issuance,
   invalidGrant,
+  mayRefresh,
   type Recipient,
   refreshExpiry,
   refreshKeyOf,
@@ -25,20 +27,23 @@ import {
 import { type RefreshToken, successorOf } from './refresh-token.ts';
 
 /** `repeated` is the token before the current one, within the grace period. `reused` is any other spent one. */
-export type RefreshTokenState = 'current' | 'repeated' | 'reused' | 'revoked' | 'expired';
+type RefreshTokenState = 'current' | 'repeated' | 'reused' | 'revoked' | 'expired';
+export type Verdict = RefreshTokenState | 'mfa_required' | 'not_allowed';
 
-export function stateOf(
-  vault: Vault,
-  tenant: Tenant,
-  client: Client,
-  grant: Grant,
-  token: RefreshToken,
-): RefreshTokenState {
+function stateOf(vault: Vault, tenant: Tenant, client: Client, grant: Grant, token: RefreshToken): RefreshTokenState {
   if (hasOldGeneration(grant, tenant, client) || grant.user.disabled || !grant.refreshHash) return 'revoked';
   if (expiryOf(client, grant) <= now()) return 'expired';
   if (sameBytes(grant.refreshHash, token.hash)) return 'current';
   const inGrace = grant.sinceRotation !== null && Math.max(grant.sinceRotation, 0) < client.settings.refresh_grace;
   return inGrace && sameBytes(grant.refreshHash, successorOf(vault, token).hash) ? 'repeated' : 'reused';
+}
+
+/** The token's state, unless `/token` would refuse a live token all the same. For those who ask without spending it. */
+export function verdictOn(vault: Vault, tenant: Tenant, client: Client, grant: Grant, token: RefreshToken): Verdict {
+  const state = stateOf(vault, tenant, client, grant, token);
+  if (state !== 'current' && state !== 'repeated') return state;
+  if (lacksSecondFactor(tenant, { user: grant.user, amr: grant.context.amr })) return 'mfa_required';
+  return mayRefresh(client) ? state : 'not_allowed';
 }
 
 /**

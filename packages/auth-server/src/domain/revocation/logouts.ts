@@ -1,10 +1,10 @@
 import type { Queryable, Transaction } from '@grantwell/shared/database';
+import { anyRow } from '@grantwell/shared/database';
 import { cancelJobs, enqueue, type Job } from '../../platform/jobs/queue.ts';
+import { BATCH, inBatches } from '../../platform/storage/statements.ts';
 import type { Store, TenantTransaction } from '../../platform/storage/store.ts';
 import type { Vault } from '../../platform/storage/vault.ts';
 import { after, DAY, now } from '../../platform/time/clock.ts';
-
-const BATCH = 500;
 
 /** SQL for whether the client under the alias `c` is told of sign-outs. */
 const LISTENS = `c.settings ? 'backchannel_logout_uri' AND NOT c.disabled`;
@@ -41,10 +41,8 @@ export function logoutJob(tenantId: string, payload: EndedSignIn, expiresAt = af
 export async function queueLogouts(unit: Omit<TenantTransaction, 'actor'>, ended: EndedSignIn[]): Promise<void> {
   const named = ended.filter(({ sid }) => sid);
   const owed = named.length > 0 ? await logoutsOwed(unit.tx, unit.tenant.id, named) : [];
-  await enqueue(
-    unit,
-    owed.map((logout) => logoutJob(unit.tenant.id, logout)),
-  );
+  const jobs = owed.map((logout) => logoutJob(unit.tenant.id, logout));
+  await enqueue(unit, jobs);
 }
 
 /** A new sign-in in the same browser has the same `sid`, so a logout that still waits would end it. */
@@ -90,22 +88,17 @@ async function sweepBatch(tx: Transaction, vault: Vault): Promise<boolean> {
 }
 
 export async function sweepRevokedTenants({ db, vault }: Store, stopping: AbortSignal): Promise<void> {
-  let more = (await db.query('SELECT FROM grantwell.logout_sweeps LIMIT 1')).length > 0;
+  let more = await anyRow(db, 'SELECT FROM grantwell.logout_sweeps LIMIT 1');
   while (more && !stopping.aborted) more = await db.transaction((tx) => sweepBatch(tx, vault));
 }
 
 /** An app's own session can outlast its tokens. So its grant is kept while the browser can still sign out. */
 export async function keepGrantsToTell(db: Queryable, stopping?: AbortSignal): Promise<void> {
-  for (let kept = BATCH; kept === BATCH && !stopping?.aborted; ) {
-    const rows = await db.query(
-      `UPDATE grantwell.grants SET delete_at = $2 WHERE id = ANY (ARRAY(
-         SELECT g.id FROM grantwell.grants g JOIN grantwell.browser_sessions s ON s.id = g.session_id
-           JOIN grantwell.clients c ON (c.tenant_id, c.id) = (g.tenant_id, g.client_id)
-         WHERE g.delete_at < $1 AND g.sid IS NOT NULL AND s.expires_at > $1 AND ${LISTENS}
-         LIMIT ${BATCH} FOR UPDATE OF g SKIP LOCKED
-       )) RETURNING true`,
-      [now(), after(DAY)],
-    );
-    kept = rows.length;
-  }
+  const sql = `UPDATE grantwell.grants SET delete_at = $2 WHERE id = ANY (ARRAY(
+    SELECT g.id FROM grantwell.grants g JOIN grantwell.browser_sessions s ON s.id = g.session_id
+      JOIN grantwell.clients c ON (c.tenant_id, c.id) = (g.tenant_id, g.client_id)
+    WHERE g.delete_at < $1 AND g.sid IS NOT NULL AND s.expires_at > $1 AND ${LISTENS}
+    LIMIT ${BATCH} FOR UPDATE OF g SKIP LOCKED
+  )) RETURNING true`;
+  await inBatches(db, sql, [now(), after(DAY)], stopping);
 }

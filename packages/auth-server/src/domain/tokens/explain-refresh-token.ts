@@ -3,11 +3,10 @@ import { epochSeconds } from '../../platform/time/clock.ts';
 import { type Client, findClient } from '../clients/find.ts';
 import type { Claims } from '../fields/custom-claims.ts';
 import { findGrant } from '../grants/find-grant.ts';
-import { expiryOf, type Grant, mayRefresh } from '../grants/grants.ts';
-import { type RefreshTokenState, stateOf } from '../grants/refresh.ts';
+import { expiryOf, type Grant } from '../grants/grants.ts';
+import { type Verdict, verdictOn } from '../grants/refresh.ts';
 import type { RefreshToken } from '../grants/refresh-token.ts';
 import { requireTenant, type Tenant } from '../tenants/find.ts';
-import { lacksSecondFactor } from '../tenants/second-factor-policy.ts';
 import { type Refused, revokedBy } from './check-access-token.ts';
 
 const GONE: Refused = {
@@ -19,6 +18,7 @@ const REUSED: Refused = {
   detail: 'It was spent, and its grace period is over or its successor was used. Sending it again would end its grant.',
 };
 const NOT_ALLOWED: Refused = { cause: 'not_allowed', detail: 'Its client may no longer use the refresh_token grant.' };
+const MFA_REQUIRED: Refused = { cause: 'mfa_required', detail: 'Its user must sign in again, with a second factor.' };
 
 /** These leave the grant's row as it is, so there is no record of the time. */
 function endedWith(tenant: Tenant, client: Client | undefined, grant: Grant): Refused {
@@ -32,13 +32,12 @@ function endedWith(tenant: Tenant, client: Client | undefined, grant: Grant): Re
   return revoked(client.disabled ? 'the client was disabled' : 'the client was disabled for a time, or made anew');
 }
 
-function refusalOf(state: RefreshTokenState, tenant: Tenant, client: Client, grant: Grant): Refused | undefined {
-  if (state === 'revoked') return endedWith(tenant, client, grant);
-  if (state === 'reused') return REUSED;
-  if (state !== 'expired' && lacksSecondFactor(tenant, { ...grant, ...grant.context })) {
-    return { cause: 'mfa_required', detail: 'Its user must sign in again, with a second factor.' };
-  }
-  if (state !== 'expired') return mayRefresh(client) ? undefined : NOT_ALLOWED;
+function refusalOf(verdict: Verdict, tenant: Tenant, client: Client, grant: Grant): Refused | undefined {
+  if (verdict === 'current' || verdict === 'repeated') return undefined;
+  if (verdict === 'revoked') return endedWith(tenant, client, grant);
+  if (verdict === 'reused') return REUSED;
+  if (verdict === 'mfa_required') return MFA_REQUIRED;
+  if (verdict === 'not_allowed') return NOT_ALLOWED;
   const at = expiryOf(client, grant).toISOString();
   return { cause: 'expired', detail: `It expired at ${at}, by its client's idle or absolute lifetime.` };
 }
@@ -64,7 +63,7 @@ export async function explainRefreshToken(
   if (!grant) return { refused: GONE };
   const client = await findClient(db, tenant.id, grant.clientId);
   const refused = client
-    ? refusalOf(stateOf(vault, tenant, client, grant, token), tenant, client, grant)
+    ? refusalOf(verdictOn(vault, tenant, client, grant, token), tenant, client, grant)
     : endedWith(tenant, client, grant);
   const claims = {
     sub: grant.user.id,

@@ -1,5 +1,4 @@
 import { randomUUID } from 'node:crypto';
-import { lock } from '@grantwell/shared/database';
 import { refuseField } from '@grantwell/shared/errors';
 import { parseInput } from '@grantwell/shared/parse';
 import { emit } from '../../platform/events/emit.ts';
@@ -10,6 +9,7 @@ import { nameKey } from '../fields/names.ts';
 import { hashNewPassword } from '../passwords/policy.ts';
 import { endUserGrants, revokeRoleTokens } from '../revocation/end-grants.ts';
 import { requireRoles } from '../tenants/roles.ts';
+import { isSubjectId, lockSubjects } from '../tenants/subjects.ts';
 import type { UnitOfWork } from '../tenants/unit-of-work.ts';
 import { spareLastAdministrator } from './administrators.ts';
 import {
@@ -25,10 +25,10 @@ import { isNameTaken, lockUser, type User } from './find.ts';
 import { dropLinks } from './links.ts';
 
 /** Holds a lock on all of the tenant's names until the transaction ends, so nothing slow may follow it. */
-async function claimNames({ tx, tenant }: UnitOfWork, id: string, names: Pick<UserChanges, 'username' | 'email'>) {
-  await lock(tx, `subjects of ${tenant.id}`);
+async function claimNames(unit: UnitOfWork, id: string, names: Pick<UserChanges, 'username' | 'email'>) {
+  await lockSubjects(unit);
   for (const [field, name] of Object.entries(names)) {
-    if (name && (await isNameTaken(tx, tenant.id, name, id))) {
+    if (name && (await isNameTaken(unit.tx, unit.tenant.id, name, id))) {
       throw refuseField(field, "is taken, or looks the same as another user's", 409);
     }
   }
@@ -41,12 +41,7 @@ export async function addUser(unit: UnitOfWork, input: NewUser, hashed?: string)
   const hash = hashed ?? (input.password === undefined ? null : await hashNewPassword(tenant, input.password, input));
   await requireRoles(unit, roles);
   await claimNames(unit, id, { username, email });
-  const holders = await tx.query(
-    `SELECT FROM grantwell.users WHERE tenant_id = $1 AND id = $2
-     UNION ALL SELECT FROM grantwell.clients WHERE tenant_id = $1 AND id = $2`,
-    [tenant.id, id],
-  );
-  if (holders.length > 0) throw refuseField('id', 'is the id of another user or of a client', 409);
+  if (await isSubjectId(unit, id)) throw refuseField('id', 'is the id of another user or of a client', 409);
   const defaults = mapValues(partOfFields('input'), (field) => field.safeParse(undefined).data);
   const columns = columnsOf({ ...defaults, ...mapValues(input, (value) => value) } as UserFields);
   await tx.query(...insertInto('users', { tenant_id: tenant.id, id, password_hash: hash, ...columns }));
@@ -64,9 +59,7 @@ export async function updateUser(unit: UnitOfWork, id: string, changes: UserChan
   if (newAddress) user.email_verified = changes.email_verified ?? false;
   const changed = differences(before, user);
   // A user who was imported during a lock-out is disabled until it ends. Disabling them makes that permanent.
-  if (changes.disabled && before.disabled) {
-    await updateRow(unit, 'users', id, { locked_until: null });
-  }
+  if (changes.disabled && before.disabled) await updateRow(unit, 'users', id, { locked_until: null });
   if (changed.length === 0) return [];
 
   await spareLastAdministrator(unit, stored, user);

@@ -1,7 +1,7 @@
 import type { Queryable } from '@grantwell/shared/database';
+import { BATCH, inBatches } from '../storage/statements.ts';
 import { after, DAY, now } from '../time/clock.ts';
 
-const BATCH = 500;
 export const USUAL_RETENTION_DAYS = 90;
 
 export type AuditedTenant = { id: string; settings: { audit_retention_days: number } };
@@ -11,19 +11,14 @@ export const keptSince = ({ settings }: AuditedTenant): Date => after(-settings.
 
 /** Goes by each tenant's period as it is now, so a change applies to the entries that exist. Any node may run it. */
 export async function trimAuditLog(db: Queryable, stopping?: AbortSignal): Promise<void> {
-  for (let deleted = BATCH; deleted === BATCH && !stopping?.aborted; ) {
-    const rows = await db.query(
-      `DELETE FROM grantwell.audit_log WHERE id = ANY (ARRAY(
-         SELECT old.id FROM grantwell.tenants t, LATERAL (
-           SELECT id FROM grantwell.audit_log WHERE tenant_id = t.id
-             AND at < $1::timestamptz - coalesce((t.settings ->> 'audit_retention_days')::int, $2) * interval '24 hours'
-           ORDER BY at LIMIT ${BATCH} FOR UPDATE SKIP LOCKED) old
-         LIMIT ${BATCH}
-       )) RETURNING true`,
-      [now(), USUAL_RETENTION_DAYS],
-    );
-    deleted = rows.length;
-  }
+  const sql = `DELETE FROM grantwell.audit_log WHERE id = ANY (ARRAY(
+    SELECT old.id FROM grantwell.tenants t, LATERAL (
+      SELECT id FROM grantwell.audit_log WHERE tenant_id = t.id
+        AND at < $1::timestamptz - coalesce((t.settings ->> 'audit_retention_days')::int, $2) * interval '24 hours'
+      ORDER BY at LIMIT ${BATCH} FOR UPDATE SKIP LOCKED) old
+    LIMIT ${BATCH}
+  )) RETURNING true`;
+  await inBatches(db, sql, [now(), USUAL_RETENTION_DAYS], stopping);
   await db.query('DELETE FROM grantwell.sign_in_counts WHERE hour < $1', [after(-31 * DAY)]);
 }
 

@@ -1,3 +1,4 @@
+import type { Queryable } from '@grantwell/shared/database';
 import type { TenantTransaction } from './store.ts';
 
 /** The arguments of `query`: a statement with `$1`, `$2` and so on, and their values. */
@@ -38,4 +39,12 @@ export async function updateRow(
 ) {
   const sql = `UPDATE grantwell.${table} SET ${assignments(row)} WHERE tenant_id = $tenantId AND id = $id`;
   await tx.query(...named(sql, { ...row, tenantId: tenant.id, id }));
+}
+
+export const BATCH = 500;
+
+/** Repeats a statement that changes and returns up to `BATCH` rows, until it finds fewer or the server stops. */
+export async function inBatches(db: Queryable, sql: string, values: unknown[], stopping?: AbortSignal): Promise<void> {
+  let full = true;
+  while (full && !stopping?.aborted) full = (await db.query(sql, values)).length === BATCH;
 }

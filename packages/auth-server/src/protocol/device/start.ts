@@ -1,9 +1,9 @@
-import { Refusal } from '@grantwell/shared/errors';
 import { callerAddress } from '@grantwell/shared/http/requests';
 import type { Client } from '../../domain/clients/find.ts';
 import { DEVICE_GRANT } from '../../domain/clients/settings.ts';
 import { type Asked, grantableAccess } from '../../domain/grants/access.ts';
 import { createRequest, LIFETIME, POLL_INTERVAL } from '../../domain/grants/device-requests.ts';
+import { oauthError } from '../../domain/grants/grants.ts';
 import type { TenantContext } from '../../http/context/request.ts';
 import type { Store } from '../../platform/storage/store.ts';
 import { networkOf, throttle } from '../../platform/storage/throttle.ts';
@@ -21,7 +21,7 @@ const STARTS = { name: 'device-starts', tries: 60, seconds: MINUTE };
 export async function startDeviceFlow(store: Store, ctx: TenantContext, client: Client, asked: Asked): Promise<object> {
   const { tenant } = ctx.state;
   if (!client.settings.grant_types.includes(DEVICE_GRANT)) {
-    throw new Refusal(400, 'the client is not allowed the device grant', { code: 'unauthorized_client' });
+    throw oauthError('unauthorized_client', 'the client is not allowed the device grant');
   }
   const access = grantableAccess(tenant, client, asked, 'user');
   const address = callerAddress(ctx);

@@ -2,8 +2,8 @@ import type { Client } from '../../domain/clients/find.ts';
 import { speaksFor } from '../../domain/clients/settings.ts';
 import type { Claims } from '../../domain/fields/custom-claims.ts';
 import { findGrant } from '../../domain/grants/find-grant.ts';
-import { expiryOf, mayRefresh } from '../../domain/grants/grants.ts';
-import { stateOf } from '../../domain/grants/refresh.ts';
+import { expiryOf } from '../../domain/grants/grants.ts';
+import { verdictOn } from '../../domain/grants/refresh.ts';
 import { parseRefreshToken } from '../../domain/grants/refresh-token.ts';
 import type { KeySet } from '../../domain/keys/key-set.ts';
 import type { Tenant } from '../../domain/tenants/find.ts';
@@ -28,13 +28,8 @@ export async function introspect({ db, vault }: Store, { tenant, client, keys, t
   const refreshToken = parseRefreshToken(vault, token);
   if (refreshToken) {
     const grant = await findGrant(db, tenant.id, refreshToken.grantId);
-    if (
-      grant?.clientId !== client.id ||
-      !mayRefresh(client) ||
-      lacksSecondFactor(tenant, { ...grant, ...grant.context })
-    )
-      return INACTIVE;
-    if (stateOf(vault, tenant, client, grant, refreshToken) !== 'current') return INACTIVE;
+    if (grant?.clientId !== client.id) return INACTIVE;
+    if (verdictOn(vault, tenant, client, grant, refreshToken) !== 'current') return INACTIVE;
     return {
       active: true,
       iss: tenant.issuer,

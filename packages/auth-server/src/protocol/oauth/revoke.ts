@@ -1,5 +1,6 @@
-import { Refusal } from '@grantwell/shared/errors';
+import type { Refusal } from '@grantwell/shared/errors';
 import { findGrant } from '../../domain/grants/find-grant.ts';
+import { oauthError } from '../../domain/grants/grants.ts';
 import { parseRefreshToken } from '../../domain/grants/refresh-token.ts';
 import { surrenderGrant } from '../../domain/revocation/end-grants.ts';
 import { publish, SLACK } from '../../domain/revocation/publish.ts';
@@ -10,8 +11,7 @@ import type { Actor, Store } from '../../platform/storage/store.ts';
 import { fromEpochSeconds } from '../../platform/time/clock.ts';
 import type { Presented } from './introspect.ts';
 
-const notYours = (): Refusal =>
-  new Refusal(400, 'the token was issued to another client', { code: 'unauthorized_client' });
+const notYours = (): Refusal => oauthError('unauthorized_client', 'the token was issued to another client');
 
 /**
  * RFC 7009. A refresh token takes its grant with it, access tokens included. An access token goes alone.

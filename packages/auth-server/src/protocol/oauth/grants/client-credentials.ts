@@ -1,5 +1,5 @@
-import { Refusal } from '@grantwell/shared/errors';
 import { grantableAccess, targetWithin } from '../../../domain/grants/access.ts';
+import { oauthError } from '../../../domain/grants/grants.ts';
 import { beginIssuance } from '../../../domain/tokens/access-token.ts';
 import type { GrantType } from './grant-type.ts';
 
@@ -10,9 +10,7 @@ export const clientCredentials: GrantType = {
   resolve(_store, request) {
     const { tenant, client, asked } = request;
     if (client.state === 'pending') {
-      throw new Refusal(400, "client_credentials waits for an administrator's approval", {
-        code: 'unauthorized_client',
-      });
+      throw oauthError('unauthorized_client', "client_credentials waits for an administrator's approval");
     }
     const access = grantableAccess(tenant, client, asked, 'client');
     const target = targetWithin(tenant, client, access, { resource: asked.resource });

@@ -3,6 +3,7 @@ import { errors } from 'oidc-provider';
 import type { Client } from '../../../domain/clients/find.ts';
 import { PASSCODE_GRANT } from '../../../domain/clients/settings.ts';
 import { mailPasscode, type PasscodeChannel, takesPasscodes } from '../../../domain/credentials/passcodes.ts';
+import { oauthError } from '../../../domain/grants/grants.ts';
 import { countMailRequest } from '../../../domain/self-service/mail-limits.ts';
 import type { Tenant } from '../../../domain/tenants/find.ts';
 import { transact } from '../../../domain/tenants/unit-of-work.ts';
@@ -15,9 +16,7 @@ import { signInByGrant } from './user-grant.ts';
 
 function channelOf(tenant: Tenant, client: Client, actor: Actor): PasscodeChannel {
   if (!takesPasscodes(tenant)) {
-    throw new Refusal(400, "passcodes are off: the tenant's sign_in lacks passcode", {
-      code: 'unsupported_grant_type',
-    });
+    throw oauthError('unsupported_grant_type', "passcodes are off: the tenant's sign_in lacks passcode");
   }
   return { client, caller: `network ${networkOf(actor.address ?? '')}` };
 }
@@ -27,7 +26,7 @@ export async function requestPasscode(store: Store, ctx: TenantContext, params: 
   const { tenant, client } = ctx.state;
   if (!client) throw new errors.InvalidClientAuth('client_id is missing or unknown');
   if (!client.settings.grant_types.includes(PASSCODE_GRANT)) {
-    throw new Refusal(400, 'the client is not allowed the passcode grant', { code: 'unauthorized_client' });
+    throw oauthError('unauthorized_client', 'the client is not allowed the passcode grant');
   }
   const actor = actorOf(ctx);
   const [channel, email] = [channelOf(tenant, client, actor), required({ params }, 'email')];

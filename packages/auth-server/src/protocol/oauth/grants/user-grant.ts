@@ -1,7 +1,7 @@
-import { Refusal } from '@grantwell/shared/errors';
+import type { Refusal } from '@grantwell/shared/errors';
 import { secondFactorDue } from '../../../domain/credentials/second-factors.ts';
 import { grantableAccess, targetWithin } from '../../../domain/grants/access.ts';
-import { createGrant, invalidGrant } from '../../../domain/grants/grants.ts';
+import { createGrant, invalidGrant, oauthError } from '../../../domain/grants/grants.ts';
 import { actingAs } from '../../../domain/self-service/requester.ts';
 import { transact } from '../../../domain/tenants/unit-of-work.ts';
 import { beginIssuance } from '../../../domain/tokens/access-token.ts';
@@ -13,7 +13,7 @@ import type { Attempt } from '../../../sign-in/attempts/guesses.ts';
 import { checkSecondFactor } from '../../../sign-in/second-factor/check.ts';
 import { type Resolution, requireUnchanged, type TokenRequest } from './grant-type.ts';
 
-const mfaRequired = (why: string): Refusal => new Refusal(400, why, { code: 'mfa_required' });
+const mfaRequired = (why: string): Refusal => oauthError('mfa_required', why);
 
 async function addSecondFactor(
   store: Store,
