@@ -1,5 +1,5 @@
-import { lock } from '@grantwell/shared/database';
 import { addRoles, listRoles } from '../../domain/tenants/roles.ts';
+import { lockSubjects } from '../../domain/tenants/subjects.ts';
 import { transact, type UnitOfWork } from '../../domain/tenants/unit-of-work.ts';
 import { emit } from '../../platform/events/emit.ts';
 import type { Actor, Store } from '../../platform/storage/store.ts';
@@ -54,7 +54,7 @@ async function runImport(unit: UnitOfWork, run: Run): Promise<ImportReport> {
   const { rows, columns } = await stageUsers(unit, run);
 
   // Until the commit, nobody else can take a user name or an id in this tenant. Signing in does not need this lock.
-  if (!options.dryRun) await lock(tx, `subjects of ${tenant.id}`);
+  if (!options.dryRun) await lockSubjects(unit);
   await findConflicts(unit, (share) => progress('Checking names', share));
   if (options.dropBadEmails) await dropTakenEmails(unit);
   await collectFindings(tx, run, REJECTED);

@@ -28,12 +28,11 @@ const isAsSeen = ({ settings }: Client, { name, scope = settings.scope }: Seen):
 
 /** Lets a held or rejected app work, and lets a self-registered client use client credentials. */
 export async function approveClient(unit: UnitOfWork, id: string, seen: Seen = {}): Promise<void> {
-  const { tx, tenant } = unit;
   if (!isAsSeen(await requireState(unit, id, ['pending', 'rejected']), seen)) {
     throw new Refusal(409, 'The app’s name or scopes changed after you opened or listed it. Look at them again.');
   }
   await updateRow(unit, 'clients', id, { approval: 'approved', disabled: false, expires_at: null });
-  await announce(tx, tenant.id, 'client', id);
+  await announce(unit, 'client', id);
   await emit(unit, { type: 'client.approved', clientId: id });
 }
 

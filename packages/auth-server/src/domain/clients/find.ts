@@ -60,17 +60,15 @@ export async function findClient(db: Queryable, tenantId: string, id: string): P
   return (await selectClients(db, 'AND id = $2', [tenantId, id]))[0];
 }
 
-function existing(id: string, client: Client | undefined): Client {
-  if (!client) throw new Refusal(404, `There is no client ${JSON.stringify(id)}.`);
-  return client;
-}
+const noClient = (id: string): Refusal => new Refusal(404, `There is no client ${JSON.stringify(id)}.`);
 
 export const requireClient = async (db: Queryable, tenantId: string, id: string): Promise<Client> =>
-  existing(id, await findClient(db, tenantId, id));
+  (await findClient(db, tenantId, id)) ?? Promise.reject(noClient(id));
 
 /** Reads a client in order to change it. */
 export async function lockClient({ tx, tenant }: UnitOfWork, id: string): Promise<Client> {
-  return existing(id, (await selectClients(tx, 'AND id = $2 FOR NO KEY UPDATE', [tenant.id, id]))[0]);
+  const [client] = await selectClients(tx, 'AND id = $2 FOR NO KEY UPDATE', [tenant.id, id]);
+  return client ?? Promise.reject(noClient(id));
 }
 
 /** Those that are configuration. Self-registered clients can be many, and `searchClients` pages through them. */

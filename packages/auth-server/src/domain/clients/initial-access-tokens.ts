@@ -3,13 +3,16 @@ import { Refusal } from '@grantwell/shared/errors';
 import { type Paging, pageOf, pageQuery } from '@grantwell/shared/json-api/paging';
 import { z } from 'zod';
 import { emit } from '../../platform/events/emit.ts';
+import { insertInto } from '../../platform/storage/statements.ts';
 import { randomSecret } from '../../platform/storage/vault.ts';
 import { after, DAY, now } from '../../platform/time/clock.ts';
 import { seconds, wholeNumber } from '../fields/schemas.ts';
 import type { UnitOfWork } from '../tenants/unit-of-work.ts';
 
 /** A token's id is the start of its keyed hash, which says nothing about the token. */
-export const ID_BYTES = 8;
+const ID_BYTES = 8;
+const ID = `encode(substring(hash FOR ${ID_BYTES}), 'hex')`;
+const USABLE = 'tenant_id = $1 AND uses_left > 0 AND expires_at > $2';
 
 export const initialAccessTerms = z.strictObject({
   uses: wholeNumber(1, 10_000).default(1).describe('How many clients it can register.'),
@@ -28,26 +31,17 @@ export async function createInitialAccessToken(
   const expiry = after(expires_in);
   const hash = hashOf(unit, token);
   const id = hash.toString('hex', 0, ID_BYTES);
-  await unit.tx.query(
-    'INSERT INTO grantwell.invitations (hash, tenant_id, uses_left, expires_at) VALUES ($1, $2, $3, $4)',
-    [hash, unit.tenant.id, uses, expiry],
-  );
+  const row = { hash, tenant_id: unit.tenant.id, uses_left: uses, expires_at: expiry };
+  await unit.tx.query(...insertInto('invitations', row));
   await emit(unit, { type: 'initial_access_token.created', id, uses, expires_in });
   return { id, initial_access_token: token, uses_left: uses, expires_at: expiry.toISOString() };
 }
 
 /** Takes one use. A registration that is refused later in the transaction gives it back. */
-export async function spendInitialAccessToken(unit: UnitOfWork, token: string): Promise<boolean> {
-  return anyRow(
-    unit.tx,
-    `UPDATE grantwell.invitations SET uses_left = uses_left - 1
-     WHERE hash = $1 AND uses_left > 0 AND expires_at > $2 RETURNING true`,
-    [hashOf(unit, token), now()],
-  );
+export function spendInitialAccessToken(unit: UnitOfWork, token: string): Promise<boolean> {
+  const sql = `UPDATE grantwell.invitations SET uses_left = uses_left - 1 WHERE ${USABLE} AND hash = $3 RETURNING true`;
+  return anyRow(unit.tx, sql, [unit.tenant.id, now(), hashOf(unit, token)]);
 }
-
-const ID = `encode(substring(hash FOR ${ID_BYTES}), 'hex')`;
-const USABLE = 'tenant_id = $1 AND uses_left > 0 AND expires_at > $2';
 
 export const initialAccessSearch = pageQuery(z.string().regex(/^[0-9a-f]{16}$/));
 
@@ -64,7 +58,7 @@ export async function listInitialAccessTokens(db: Queryable, tenantId: string, {
 
 export async function withdrawInitialAccessToken(unit: UnitOfWork, id: string): Promise<void> {
   const sql = `DELETE FROM grantwell.invitations WHERE ${USABLE} AND ${ID} = $3 RETURNING true`;
-  const gone = await unit.tx.query(sql, [unit.tenant.id, now(), id]);
-  if (gone.length === 0) throw new Refusal(404, 'No initial access token with that id still works.');
+  const gone = await anyRow(unit.tx, sql, [unit.tenant.id, now(), id]);
+  if (!gone) throw new Refusal(404, 'No initial access token with that id still works.');
   await emit(unit, { type: 'initial_access_token.withdrawn', id });
 }

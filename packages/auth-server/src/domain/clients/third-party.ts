@@ -23,7 +23,7 @@ export const settable = clientSettings.pick({
 });
 
 /** The grants in which a user says yes on our own pages. */
-export const CONSENT_GRANTS: ClientSettings['grant_types'] = ['authorization_code', DEVICE_GRANT];
+const CONSENT_GRANTS: ClientSettings['grant_types'] = ['authorization_code', DEVICE_GRANT];
 
 /** `client_credentials` works only once an administrator has approved the client. */
 export const THIRD_PARTY_GRANTS: ClientSettings['grant_types'] = [

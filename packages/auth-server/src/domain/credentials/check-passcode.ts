@@ -1,3 +1,4 @@
+import { anyRow } from '@grantwell/shared/database';
 import type { Store } from '../../platform/storage/store.ts';
 import { now } from '../../platform/time/clock.ts';
 import type { UnitOfWork } from '../tenants/unit-of-work.ts';
@@ -39,8 +40,7 @@ export async function findIssued({ db }: Store, holder: Buffer, hash: Buffer): P
 }
 
 export async function spendPasscode(unit: UnitOfWork, id: string, seen: User, mailed: boolean): Promise<boolean> {
-  const spent = await unit.tx.query('DELETE FROM grantwell.passcodes WHERE id = $1 RETURNING true', [id]);
-  if (spent.length === 0) return false;
+  if (!(await anyRow(unit.tx, 'DELETE FROM grantwell.passcodes WHERE id = $1 RETURNING true', [id]))) return false;
   if (!mailed || seen.email_verified) return true;
   if ((await lockUser(unit, seen.id)).email !== seen.email) return false;
   await updateUser(unit, seen.id, { email_verified: true });

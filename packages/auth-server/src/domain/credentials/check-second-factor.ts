@@ -42,14 +42,9 @@ async function tryAppCode(unit: UnitOfWork, user: User, factor: Row, code: strin
   if (step === undefined) return void (await countMiss(unit, user, factor.misses + 1));
   // A code that was used already is refused but not counted as wrong, since a double click sends one.
   if (step <= factor.last_step) return undefined;
-  return async ({ tx, tenant }) => {
-    return anyRow(
-      tx,
-      `UPDATE grantwell.second_factors SET last_step = $4, misses = 0, barred_until = NULL
-       WHERE ${OWN} AND id = $3 AND last_step < $4 RETURNING true`,
-      [tenant.id, user.id, factor.id, step],
-    );
-  };
+  const sql = `UPDATE grantwell.second_factors SET last_step = $4, misses = 0, barred_until = NULL
+    WHERE ${OWN} AND id = $3 AND last_step < $4 RETURNING true`;
+  return ({ tx, tenant }) => anyRow(tx, sql, [tenant.id, user.id, factor.id, step]);
 }
 
 /** Recovery codes work while app codes are barred, so that someone with the password cannot lock the owner out. */

@@ -21,8 +21,13 @@ export function requireRoom(held: Passkey[]): void {
   if (held.length >= MOST) throw new Refusal(409, `An account can have ${MOST} passkeys. Remove one first.`);
 }
 
+function tell(unit: UnitOfWork, user: User, name: string, change: 'added to' | 'removed from'): Promise<void> {
+  const what = `The passkey “${name}” was ${change} the account ${user.username}.`;
+  return tellUser(unit, user, `A passkey was ${change} your account`, what);
+}
+
 /** `seen` is the user as their session had them: a sign-out everywhere since then stops this too. */
-export async function addPasskey(unit: UnitOfWork, seen: User, passkey: NewPasskey): Promise<void> {
+export async function addOwnPasskey(unit: UnitOfWork, seen: User, passkey: NewPasskey): Promise<void> {
   const { tx, tenant } = unit;
   const user = await lockUnchangedUser(unit, seen);
   requireRoom(await listPasskeys(tx, tenant.id, user.id));
@@ -33,6 +38,7 @@ export async function addPasskey(unit: UnitOfWork, seen: User, passkey: NewPassk
   );
   if (!added) throw new Refusal(409, 'This passkey has been added already.');
   await emit(unit, { type: 'passkey.added', userId: user.id, passkey: added.id, name: passkey.name });
+  await tell(unit, seen, passkey.name, 'added to');
 }
 
 export async function renamePasskey(unit: UnitOfWork, userId: string, id: string, name: string): Promise<void> {
@@ -50,26 +56,10 @@ export async function removePasskey(unit: UnitOfWork, userId: string, id: string
 }
 
 /** False if the passkey is gone, or if its counter did not move on, which is the sign of a copy (WebAuthn §6.1.1). */
-export async function recordUse({ tx }: UnitOfWork, id: string, signCount: number): Promise<boolean> {
-  return anyRow(
-    tx,
-    `UPDATE grantwell.passkeys SET sign_count = $2, used_at = $3
-     WHERE id = $1 AND (sign_count < $2 OR sign_count = 0) RETURNING true`,
-    [id, signCount, now()],
-  );
-}
-
-const tell = (unit: UnitOfWork, user: User, name: string, what: string): Promise<void> =>
-  tellUser(
-    unit,
-    user,
-    `A passkey was ${what} your account`,
-    `The passkey “${name}” was ${what} the account ${user.username}.`,
-  );
-
-export async function addOwnPasskey(unit: UnitOfWork, user: User, passkey: NewPasskey): Promise<void> {
-  await addPasskey(unit, user, passkey);
-  await tell(unit, user, passkey.name, 'added to');
+export function recordUse({ tx }: UnitOfWork, id: string, signCount: number): Promise<boolean> {
+  const sql = `UPDATE grantwell.passkeys SET sign_count = $2, used_at = $3
+    WHERE id = $1 AND (sign_count < $2 OR sign_count = 0) RETURNING true`;
+  return anyRow(tx, sql, [id, signCount, now()]);
 }
 
 export async function removeOwnPasskey(unit: UnitOfWork, user: User, id: string): Promise<void> {

@@ -1,7 +1,8 @@
 import { randomBytes } from 'node:crypto';
-import { lock } from '@grantwell/shared/database';
+import { anyRow, lock } from '@grantwell/shared/database';
 import { Refusal } from '@grantwell/shared/errors';
 import { emit } from '../../platform/events/emit.ts';
+import { insertInto } from '../../platform/storage/statements.ts';
 import { now } from '../../platform/time/clock.ts';
 import type { UnitOfWork } from '../tenants/unit-of-work.ts';
 import { issuerOf, nameOf, type Upstream } from '../tenants/upstream-settings.ts';
@@ -9,21 +10,15 @@ import { isDirectoryUser } from '../users/directory-links.ts';
 import { addUser } from '../users/edit.ts';
 import { isNameTaken, lockUnchangedUser, type User } from '../users/find.ts';
 import { noticeTo, tellUser } from '../users/notices.ts';
+import { OWN } from './second-factors.ts';
 import { findLinkedUser, type Identity } from './upstream-links.ts';
 import { hasWayIn } from './ways-in.ts';
 
-async function addLink(
-  unit: UnitOfWork,
-  userId: string,
-  upstream: Upstream,
-  { subject, label }: Identity,
-): Promise<void> {
-  const added = await unit.tx.query(
-    `INSERT INTO grantwell.upstream_links (tenant_id, issuer, subject, user_id, label, created_at)
-     VALUES ($1, $2, $3, $4, $5, $6) ON CONFLICT DO NOTHING RETURNING true`,
-    [unit.tenant.id, issuerOf(upstream), subject, userId, label, now()],
-  );
-  if (added.length === 0) {
+async function addLink(unit: UnitOfWork, userId: string, upstream: Upstream, identity: Identity): Promise<void> {
+  const { subject, label } = identity;
+  const issuer = issuerOf(upstream);
+  const row = { tenant_id: unit.tenant.id, issuer, subject, user_id: userId, label, created_at: now() };
+  if (!(await anyRow(unit.tx, ...insertInto('upstream_links', row, 'ON CONFLICT DO NOTHING RETURNING true')))) {
     throw new Refusal(409, `That ${nameOf(upstream)} account, or yours here, is linked already. Unlink it first.`);
   }
   await emit(unit, { type: 'upstream.linked', userId, upstream: upstream.id, subject });
@@ -70,11 +65,9 @@ export async function linkUpstream(
 
 export async function unlinkUpstream(unit: UnitOfWork, user: User, upstream: Upstream): Promise<void> {
   const name = nameOf(upstream);
-  const removed = await unit.tx.query(
-    'DELETE FROM grantwell.upstream_links WHERE tenant_id = $1 AND user_id = $2 AND issuer = $3 RETURNING true',
-    [unit.tenant.id, user.id, issuerOf(upstream)],
-  );
-  if (removed.length === 0) throw new Refusal(404, `${name} is not linked to this account.`);
+  const sql = `DELETE FROM grantwell.upstream_links WHERE ${OWN} AND issuer = $3 RETURNING true`;
+  const removed = await anyRow(unit.tx, sql, [unit.tenant.id, user.id, issuerOf(upstream)]);
+  if (!removed) throw new Refusal(404, `${name} is not linked to this account.`);
   if (!(await hasWayIn(unit, user.id))) {
     throw new Refusal(409, `${name} is your only way to sign in. Add another first.`);
   }

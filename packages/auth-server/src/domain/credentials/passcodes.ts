@@ -2,6 +2,7 @@ import { Refusal } from '@grantwell/shared/errors';
 import { z } from 'zod';
 import { emit } from '../../platform/events/emit.ts';
 import { mailJob } from '../../platform/mail/mail.ts';
+import { insertInto } from '../../platform/storage/statements.ts';
 import type { Vault } from '../../platform/storage/vault.ts';
 import { after, DAY, MINUTE } from '../../platform/time/clock.ts';
 import { type Client, clientName } from '../clients/find.ts';
@@ -10,7 +11,7 @@ import { wholeNumber } from '../fields/schemas.ts';
 import type { Tenant } from '../tenants/find.ts';
 import type { UnitOfWork } from '../tenants/unit-of-work.ts';
 import { isDirectoryUser } from '../users/directory-links.ts';
-import { findUserByName, holdUser, lockUser, type User } from '../users/find.ts';
+import { findUserByName, holdUser, lockUser, NOBODY, type User } from '../users/find.ts';
 import { grouped, LONG_CODE, randomDigits } from './digits.ts';
 
 export const MAILED_MINUTES = 10;
@@ -49,23 +50,21 @@ export function hashOf(
 export async function mailPasscode(unit: UnitOfWork, name: string, channel: PasscodeChannel): Promise<void> {
   const { tx, vault, tenant } = unit;
   const known = await findUserByName(tx, tenant.id, name);
-  const held = await holdUser(unit, known ?? { id: '', generation: 0 });
-  const inDirectory = await isDirectoryUser(tx, tenant.id, held?.id ?? '');
+  const held = await holdUser(unit, known ?? NOBODY);
+  const inDirectory = await isDirectoryUser(tx, tenant.id, (held ?? NOBODY).id);
   // A passcode would let a directory's user in after the directory has shut them out.
   const user = held?.email && !inDirectory ? held : undefined;
   const code = randomDigits(8);
   const lifetime = MAILED_MINUTES * MINUTE;
-  await tx.query(
-    'INSERT INTO grantwell.passcodes (tenant_id, user_id, holder, hash, asker, expires_at) VALUES ($1, $2, $3, $4, $5, $6)',
-    [
-      tenant.id,
-      user?.id,
-      holderOf(vault, tenant, known, name),
-      hashOf(vault, tenant, user, code, channel),
-      callerHash(vault, channel),
-      after(lifetime),
-    ],
-  );
+  const row = {
+    tenant_id: tenant.id,
+    user_id: user?.id,
+    holder: holderOf(vault, tenant, known, name),
+    hash: hashOf(vault, tenant, user, code, channel),
+    asker: callerHash(vault, channel),
+    expires_at: after(lifetime),
+  };
+  await tx.query(...insertInto('passcodes', row));
   const mail = mailJob(tenant, {
     to: user?.email,
     subject: `Your passcode for ${tenant.settings.name}`,
@@ -76,16 +75,8 @@ export async function mailPasscode(unit: UnitOfWork, name: string, channel: Pass
     action: { code },
     lifetime,
   });
-  await emit(
-    unit,
-    {
-      type: 'passcode.requested',
-      userId: known?.id,
-      clientId: channel.client?.id,
-      sent: user !== undefined,
-    },
-    mail,
-  );
+  const sent = user !== undefined;
+  await emit(unit, { type: 'passcode.requested', userId: known?.id, clientId: channel.client?.id, sent }, mail);
 }
 
 export const passcodeTerms = z.strictObject({ days: wholeNumber(1, 30).default(1) });
@@ -107,9 +98,9 @@ export async function issuePasscode(
   }
   const [code, holder, expiresAt] = [randomDigits(LONG_CODE), holderOf(vault, tenant, user), after(days * DAY)];
   await tx.query('DELETE FROM grantwell.passcodes WHERE holder = $1 AND asker IS NULL', [holder]);
+  const hash = hashOf(vault, tenant, user, code);
   await tx.query(
-    'INSERT INTO grantwell.passcodes (tenant_id, user_id, holder, hash, expires_at) VALUES ($1, $2, $3, $4, $5)',
-    [tenant.id, user.id, holder, hashOf(vault, tenant, user, code), expiresAt],
+    ...insertInto('passcodes', { tenant_id: tenant.id, user_id: user.id, holder, hash, expires_at: expiresAt }),
   );
   await emit(unit, { type: 'passcode.issued', userId, days });
   return { passcode: grouped(code), expiresAt };

@@ -10,9 +10,8 @@ import { removePasskey } from './edit-passkeys.ts';
 import { listPasskeys } from './passkeys.ts';
 import { noFactor, OWN } from './second-factors.ts';
 
-async function deleteFactor({ tx, tenant }: UnitOfWork, userId: string): Promise<boolean> {
-  return anyRow(tx, `DELETE FROM grantwell.second_factors WHERE ${OWN} RETURNING true`, [tenant.id, userId]);
-}
+const deleteFactor = ({ tx, tenant }: UnitOfWork, userId: string): Promise<boolean> =>
+  anyRow(tx, `DELETE FROM grantwell.second_factors WHERE ${OWN} RETURNING true`, [tenant.id, userId]);
 
 /** Removes a user's authenticator app at their own wish, unless the tenant requires a second factor of them. */
 export async function removeFactor(unit: UnitOfWork, user: User): Promise<void> {

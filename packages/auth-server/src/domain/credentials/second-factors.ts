@@ -1,4 +1,4 @@
-import { PREPARED, type Queryable } from '@grantwell/shared/database';
+import { anyRow, PREPARED, type Queryable } from '@grantwell/shared/database';
 import { Refusal } from '@grantwell/shared/errors';
 import { emit } from '../../platform/events/emit.ts';
 import { now } from '../../platform/time/clock.ts';
@@ -64,11 +64,8 @@ export async function saveFactor(
 
 export async function renewRecoveryCodes(unit: UnitOfWork, user: User): Promise<string[]> {
   const { codes, hashes } = newRecoveryCodes(unit, user.id);
-  const renewed = await unit.tx.query(
-    `UPDATE grantwell.second_factors SET recovery_hashes = $3 WHERE ${OWN} RETURNING true`,
-    [unit.tenant.id, user.id, hashes],
-  );
-  if (renewed.length === 0) throw noFactor();
+  const sql = `UPDATE grantwell.second_factors SET recovery_hashes = $3 WHERE ${OWN} RETURNING true`;
+  if (!(await anyRow(unit.tx, sql, [unit.tenant.id, user.id, hashes]))) throw noFactor();
   const what = `The old recovery codes of ${user.username} no longer work.`;
   const notice = noticeTo(unit, user, 'You have new recovery codes', what);
   await emit(unit, { type: 'recovery_codes.renewed', userId: user.id }, notice);

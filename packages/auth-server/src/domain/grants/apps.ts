@@ -17,10 +17,8 @@ export const approvedApp = z.object({
 /** One page of a user's consents, ready to show. `withdrawConsent` ends one or all. */
 export async function listApprovedApps(db: Queryable, tenant: Tenant, userId: string, { limit, cursor }: Paging) {
   const apps: z.output<typeof approvedApp>[] = [];
-  for (const { clientId, accesses, createdAt } of await listConsents(db, tenant, userId, {
-    limit: limit + 1,
-    cursor,
-  })) {
+  const consents = await listConsents(db, tenant, userId, { limit: limit + 1, cursor });
+  for (const { clientId, accesses, createdAt } of consents) {
     // A disabled client is listed too, because its consent counts again once it is enabled.
     const client = await findClient(db, tenant.id, clientId);
     if (!client) continue;

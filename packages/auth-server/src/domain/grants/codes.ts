@@ -68,25 +68,16 @@ export async function findCode({ db, vault }: Store, hash: Buffer): Promise<Code
  * on any node, one finds it unspent; the others wait and are given the grant that it made. Nothing if it is gone.
  */
 export async function holdCode(tx: Transaction, code: Code): Promise<Pick<Code, 'grantId'> | undefined> {
-  await tx.query(
-    'SELECT FROM grantwell.browser_sessions WHERE id = $1 FOR KEY SHARE',
-    [code.request.sessionUid],
-    PREPARED,
-  );
-  const [row] = await tx.query<Pick<Code, 'grantId'>>(
-    'SELECT grant_id AS "grantId" FROM grantwell.codes WHERE hash = $1 FOR UPDATE',
-    [code.hash],
-    PREPARED,
-  );
+  const holdSession = 'SELECT FROM grantwell.browser_sessions WHERE id = $1 FOR KEY SHARE';
+  await tx.query(holdSession, [code.request.sessionUid], PREPARED);
+  const lockCode = 'SELECT grant_id AS "grantId" FROM grantwell.codes WHERE hash = $1 FOR UPDATE';
+  const [row] = await tx.query<Pick<Code, 'grantId'>>(lockCode, [code.hash], PREPARED);
   return row;
 }
 
 export async function spendCode(tx: Transaction, code: Code, grantId: string): Promise<void> {
-  await tx.query(
-    'UPDATE grantwell.codes SET grant_id = $2, session_id = NULL, expires_at = NULL WHERE hash = $1',
-    [code.hash, grantId],
-    PREPARED,
-  );
+  const sql = 'UPDATE grantwell.codes SET grant_id = $2, session_id = NULL, expires_at = NULL WHERE hash = $1';
+  await tx.query(sql, [code.hash, grantId], PREPARED);
 }
 
 export const dropCodesOf = (tx: Transaction, sessionId: string) =>

@@ -46,15 +46,7 @@ export async function giveConsent(unit: UnitOfWork, userId: string, clientId: st
   await emit(unit, { type: 'consent.given', userId, clientId, scope: access.scopes.join(' ') });
 }
 
-/** What a user has allowed one client. */
-interface Consent {
-  clientId: string;
-  /** One for each API, because the same scope may be allowed at one and not at another. */
-  accesses: Access[];
-  createdAt: Date;
-}
-
-/** The reverse of `permissionsOf`. What was allowed at an API that is gone is left out. */
+/** The reverse of `permissionsOf`: one entry for each API that still exists, since each allows its own scopes. */
 function accessesOf(tenant: Tenant, permissions: string[]): Access[] {
   const atApis = apisOf(tenant)
     .filter(({ id }) => permissions.includes(id))
@@ -65,16 +57,14 @@ function accessesOf(tenant: Tenant, permissions: string[]): Access[] {
   return [{ resources: [], scopes: permissions.filter((permission) => !isApiScope(permission)) }, ...atApis];
 }
 
-/** In order of client id, after the id in `cursor`. */
+/** What a user has allowed each client, in order of client id, after the id in `cursor`. */
 export async function listConsents(db: Queryable, tenant: Tenant, userId: string, { limit, cursor = '' }: Paging) {
-  const rows = await db.query<Omit<Consent, 'accesses'> & { permissions: string[] }>(
+  const rows = await db.query<{ clientId: string; permissions: string[]; createdAt: Date }>(
     `SELECT client_id AS "clientId", permissions, created_at AS "createdAt" FROM grantwell.consents
      WHERE tenant_id = $1 AND user_id = $2 AND client_id > $4 ORDER BY client_id LIMIT $3`,
     [tenant.id, userId, limit, cursor],
   );
-  return rows.map(
-    ({ permissions, ...consent }): Consent => ({ ...consent, accesses: accessesOf(tenant, permissions) }),
-  );
+  return rows.map(({ permissions, ...consent }) => ({ ...consent, accesses: accessesOf(tenant, permissions) }));
 }
 
 /** Takes back what the user allowed one client, or all of them, with the grants and the codes that came of it. */

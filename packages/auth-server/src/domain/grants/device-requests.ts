@@ -58,8 +58,8 @@ export async function createRequest(
       address: address.slice(0, 100),
       expires_at: after(LIFETIME),
     };
-    const added = await db.query(...insertInto('device_requests', row, 'ON CONFLICT DO NOTHING RETURNING true'));
-    if (added.length > 0) return { deviceCode, userCode };
+    const added = await anyRow(db, ...insertInto('device_requests', row, 'ON CONFLICT DO NOTHING RETURNING true'));
+    if (added) return { deviceCode, userCode };
   }
 }
 
@@ -81,20 +81,14 @@ export const findByUserCode = (store: Store, tenant: Tenant, typed: string): Pro
 
 /** False if the last poll that counted, on any node, was too recent. A second's leeway allows for the network. */
 export async function notePoll({ db }: Store, { hash }: DeviceRequest): Promise<boolean> {
-  return anyRow(
-    db,
-    `UPDATE grantwell.device_requests SET polled_at = $2
-     WHERE hash = $1 AND (polled_at IS NULL OR polled_at <= $3) RETURNING true`,
-    [hash, now(), after(1 - POLL_INTERVAL)],
-  );
+  const sql = `UPDATE grantwell.device_requests SET polled_at = $2
+    WHERE hash = $1 AND (polled_at IS NULL OR polled_at <= $3) RETURNING true`;
+  return anyRow(db, sql, [hash, now(), after(1 - POLL_INTERVAL)]);
 }
 
 /** Of any number of callers, on any node, one gets true. The device has a minute at least to learn of the answer. */
 export async function settle({ tx }: UnitOfWork, { hash }: DeviceRequest, userId: string, allowed: boolean) {
-  return anyRow(
-    tx,
-    `UPDATE grantwell.device_requests SET state = $2, decided_by = $3, expires_at = greatest(expires_at, $4)
-     WHERE hash = $1 AND state = 'pending' RETURNING true`,
-    [hash, allowed ? 'allowed' : 'denied', userId, after(MINUTE)],
-  );
+  const sql = `UPDATE grantwell.device_requests SET state = $2, decided_by = $3, expires_at = greatest(expires_at, $4)
+    WHERE hash = $1 AND state = 'pending' RETURNING true`;
+  return anyRow(tx, sql, [hash, allowed ? 'allowed' : 'denied', userId, after(MINUTE)]);
 }

@@ -162,11 +162,8 @@ export async function createGrant(
     dpop_key: refreshKeyOf(issuance),
     sid,
   };
-  const { id } = await queryOne<{ id: string }>(
-    unit.tx,
-    ...insertInto('grants', row, 'RETURNING mark AS id'),
-    PREPARED,
-  );
+  const insert = insertInto('grants', row, 'RETURNING mark AS id');
+  const { id } = await queryOne<{ id: string }>(unit.tx, ...insert, PREPARED);
   await emit(unit, { type: 'grant.created', userId: user.id, clientId: client.id, scope: context.scopes.join(' ') });
   return { grantId: token.grantId, revocationId: id, sid, refreshToken: refreshable ? token.text : undefined };
 }

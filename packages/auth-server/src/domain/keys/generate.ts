@@ -1,5 +1,6 @@
 import { lock, type Transaction } from '@grantwell/shared/database';
 import { calculateJwkThumbprint, exportJWK, generateKeyPair } from 'jose';
+import { insertInto } from '../../platform/storage/statements.ts';
 import type { Vault } from '../../platform/storage/vault.ts';
 import { now } from '../../platform/time/clock.ts';
 import { ALGORITHMS, type Algorithm } from '../tenants/api-settings.ts';
@@ -15,11 +16,8 @@ async function addKey(tx: Transaction, vault: Vault, tenantId: string, alg: Algo
   const kid = Buffer.from(await calculateJwkThumbprint(publicJwk), 'base64url').toString('hex', 0, 12);
   const about = { kid, alg, use: 'sig' };
   const sealed = vault.seal(sealedAs(kid), { ...(await exportJWK(pair.privateKey)), ...about });
-  await tx.query(
-    `INSERT INTO grantwell.signing_keys (kid, tenant_id, alg, state, public_jwk, sealed_jwk, since)
-     VALUES ($1, $2, $3, $4, $5, $6, $7)`,
-    [kid, tenantId, alg, state, { ...publicJwk, ...about }, sealed, now()],
-  );
+  const row = { kid, tenant_id: tenantId, alg, state, public_jwk: { ...publicJwk, ...about }, sealed_jwk: sealed };
+  await tx.query(...insertInto('signing_keys', { ...row, since: now() }));
 }
 
 /** Leaves the tenant with a current and a next key for each algorithm, and holds its keys until the commit. */

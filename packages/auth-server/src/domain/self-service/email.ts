@@ -4,7 +4,6 @@ import { mailJob } from '../../platform/mail/mail.ts';
 import type { Store } from '../../platform/storage/store.ts';
 import { DAY } from '../../platform/time/clock.ts';
 import { nameKey } from '../fields/names.ts';
-import { transact } from '../tenants/unit-of-work.ts';
 import { isDirectoryUser } from '../users/directory-links.ts';
 import { updateUser } from '../users/edit.ts';
 import { isNameTaken, lockUnchangedUser } from '../users/find.ts';
@@ -31,7 +30,7 @@ export async function requestEmail(store: Store, owner: Owner, email: string): P
   const why = await whyEmailIsFixed(store, owner);
   if (why) throw new Refusal(403, why);
   await countMailRequest(store, tenant, actor, email);
-  await transact(store, tenant, actor, async (unit) => {
+  await owner.change(async (unit) => {
     const user = await lockUnchangedUser(unit, owner.user);
     const taken = await isNameTaken(unit.tx, tenant.id, email, user.id);
     // An earlier link may have gone to a mistyped address.
@@ -62,10 +61,9 @@ export async function findEmail(store: Store, { tenant, user }: Owner, token: st
   return link?.user?.id === user.id ? link : undefined;
 }
 
-export async function confirmEmail(store: Store, owner: Owner, pending: PendingEmail): Promise<void> {
-  const { tenant, actor } = owner;
+export async function confirmEmail(owner: Owner, pending: PendingEmail): Promise<void> {
   const { email } = pending.value;
-  await transact(store, tenant, actor, async (unit) => {
+  await owner.change(async (unit) => {
     const user = await lockUnchangedUser(unit, owner.user);
     if (!(await links.spend(unit, pending))) throw deadLink();
     const old = nameKey(user.email ?? '');

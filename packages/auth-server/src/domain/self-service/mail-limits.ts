@@ -1,5 +1,5 @@
 import type { Actor, Store } from '../../platform/storage/store.ts';
-import { createThrottle, type Limit, networkOf, readCounts, throttle } from '../../platform/storage/throttle.ts';
+import { countTry, type Limit, networkOf, readCounts, throttle } from '../../platform/storage/throttle.ts';
 import { HOUR, MINUTE } from '../../platform/time/clock.ts';
 import { nameKey } from '../fields/names.ts';
 import type { Tenant } from '../tenants/find.ts';
@@ -15,12 +15,10 @@ const BY_RECIPIENT: Limit = { name: 'mail-recipient', tries: 20, seconds: HOUR }
 export async function countMailRequest(store: Store, tenant: Tenant, actor: Actor, recipient: string): Promise<void> {
   const address = `${tenant.id} ${networkOf(actor.address ?? '')}`;
   const name = `${tenant.id} ${nameKey(recipient)}`;
-  const count = async (limit: Limit, key: string): Promise<void> => {
-    await throttle(store, limit, key, 'requests for mail');
-  };
+  const count = (limit: Limit, key: string): Promise<void> => throttle(store, limit, key, 'requests for mail');
   await count(BY_ADDRESS, address);
   const flooded = (await readCounts(store, [[BY_RECIPIENT, name]])).some((sent) => sent.count >= BY_RECIPIENT.tries);
   await count(flooded ? { ...BY_BOTH, tries: 1 } : BY_BOTH, `${address} ${name}`);
   // Last, so that one address's refused requests do not use up the recipient's share.
-  await createThrottle(store, BY_RECIPIENT).count(name);
+  await countTry(store, BY_RECIPIENT, name);
 }

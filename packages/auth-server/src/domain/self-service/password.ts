@@ -2,7 +2,6 @@ import { Refusal } from '@grantwell/shared/errors';
 import type { Store } from '../../platform/storage/store.ts';
 import { otherWaysIn } from '../credentials/ways-in.ts';
 import { hashNewPassword } from '../passwords/policy.ts';
-import { transact } from '../tenants/unit-of-work.ts';
 import { isDirectoryUser } from '../users/directory-links.ts';
 import { lockUnchangedUser } from '../users/find.ts';
 import { replacePassword } from '../users/passwords.ts';
@@ -16,19 +15,14 @@ export async function whyPasswordIsFixed({ db }: Store, { tenant, user }: Owner)
 }
 
 /** The caller has confirmed who the user is. The device that asks stays signed in, and no other. */
-export async function changePassword(store: Store, owner: Owner, password: string, deviceId: string | undefined) {
-  const { tenant, actor } = owner;
+export async function changePassword(store: Store, owner: Owner, password: string, keptDeviceId?: string) {
   const why = await whyPasswordIsFixed(store, owner);
   if (why) throw new Refusal(403, why);
-  const hash = await hashNewPassword(tenant, password, owner.user);
-  await transact(store, tenant, actor, async (unit) => {
+  const hash = await hashNewPassword(owner.tenant, password, owner.user);
+  await owner.change(async (unit) => {
     const user = await lockUnchangedUser(unit, owner.user);
     const what = `The password of ${user.username} was changed, and every other device was signed out.`;
-    await replacePassword(unit, user.id, {
-      hash,
-      what,
-      advice: await otherWaysIn(unit, user.id),
-      keptDeviceId: deviceId,
-    });
+    const advice = await otherWaysIn(unit, user.id);
+    await replacePassword(unit, user.id, { hash, what, advice, keptDeviceId });
   });
 }

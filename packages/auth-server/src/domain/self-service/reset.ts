@@ -10,7 +10,7 @@ import type { Tenant } from '../tenants/find.ts';
 import { transact } from '../tenants/unit-of-work.ts';
 import { isDirectoryUser } from '../users/directory-links.ts';
 import { updateUser } from '../users/edit.ts';
-import { findUserByName, holdUser, lockUnchangedUser, type User } from '../users/find.ts';
+import { findUserByName, holdUser, lockUnchangedUser, NOBODY, type User } from '../users/find.ts';
 import { type Link, linkKind } from '../users/links.ts';
 import { replacePassword } from '../users/passwords.ts';
 import { handToAddressOwner } from '../users/unproven.ts';
@@ -27,9 +27,6 @@ export const resetInput = z.strictObject({
 export type PendingReset = Link<{ target: string | undefined }> & { user: User };
 
 const links = linkKind<PendingReset['value']>('reset', HOUR);
-
-/** Looked up in place of an unknown user, so that the steps are the same. No id is empty. */
-const NOBODY = { id: '', generation: 0 };
 
 const IN_THE_DIRECTORY =
   "You sign in with the password of your organisation's directory, which cannot be reset here. Ask its administrator.";

@@ -1,4 +1,5 @@
 import type { Transaction } from '@grantwell/shared/database';
+import { anyRow } from '@grantwell/shared/database';
 import { Refusal } from '@grantwell/shared/errors';
 import { z } from 'zod';
 import { deleteAuditLog } from '../../platform/audit/retention.ts';
@@ -29,8 +30,7 @@ export type TenantChanges = z.output<typeof tenantChanges>;
 /** Makes an empty tenant, unless there is one. Follow it with `saveTenant`, which audits. */
 export async function ensureTenant(tx: Transaction, id: string): Promise<{ created: boolean }> {
   const sql = 'INSERT INTO grantwell.tenants (id) VALUES ($1) ON CONFLICT DO NOTHING RETURNING id';
-  const rows = await tx.query(sql, [id]);
-  return { created: rows.length > 0 };
+  return { created: await anyRow(tx, sql, [id]) };
 }
 
 export function addTenant(store: Store, actor: Actor, id: string, settings: TenantChanges): Promise<Tenant> {
@@ -86,7 +86,7 @@ export async function saveTenant(
        longest_token_lifetime = greatest(longest_token_lifetime, $4) WHERE id = $1`,
     [tenant.id, next.settings, next.newer_settings, parsed.owin?.access_token_lifetime],
   );
-  await announce(tx, tenant.id, 'tenant');
+  await announce(unit, 'tenant');
   await emit(unit, { type: created ? 'tenant.created' : 'tenant.updated', changed });
   return changed;
 }
@@ -107,13 +107,10 @@ export async function revokeAll(unit: UnitOfWork): Promise<void> {
 export async function setTenantDisabled(unit: UnitOfWork, disabled: boolean): Promise<void> {
   const { tx, tenant } = unit;
   if (disabled) spareDefault(unit, 'disabled');
-  const rows = await tx.query(
-    'UPDATE grantwell.tenants SET disabled = $2 WHERE id = $1 AND disabled <> $2 RETURNING id',
-    [tenant.id, disabled],
-  );
-  if (rows.length === 0) return;
+  const sql = 'UPDATE grantwell.tenants SET disabled = $2 WHERE id = $1 AND disabled <> $2 RETURNING id';
+  if (!(await anyRow(tx, sql, [tenant.id, disabled]))) return;
   if (disabled) await revokeTenantTokens(unit, 'the tenant was disabled');
-  else await announce(tx, tenant.id, 'tenant');
+  else await announce(unit, 'tenant');
   await emit(unit, { type: disabled ? 'tenant.disabled' : 'tenant.enabled' });
 }
 
@@ -129,8 +126,8 @@ export async function deleteTenant(unit: UnitOfWork): Promise<void> {
   );
   // A later tenant with the same id must not inherit this one's history.
   await deleteAuditLog(tx, tenant.id);
-  await announce(tx, tenant.id, 'client');
-  await announce(tx, tenant.id, 'keys');
+  await announce(unit, 'client');
+  await announce(unit, 'keys');
   const keeper = await requireTenant(tx, tenant.rootIssuer, DEFAULT_TENANT);
   await emit({ ...unit, tenant: keeper }, { type: 'tenant.deleted', tenant: tenant.id });
 }

@@ -1,4 +1,5 @@
 import type { Queryable } from '@grantwell/shared/database';
+import { anyRow } from '@grantwell/shared/database';
 import { refuseField } from '@grantwell/shared/errors';
 import { hostOfUrl } from '@grantwell/shared/http/host';
 import { DEFAULT_TENANT, type TenantSettings } from './settings.ts';
@@ -28,11 +29,8 @@ export async function claimHosts({ tx, tenant }: UnitOfWork, { issuer, host_alia
     if (host === hostOfUrl(new URL(tenant.rootIssuer))) {
       throw refuseField(field, `cannot use ${host}, which is the host of GRANTWELL_ISSUER`, 409);
     }
-    const taken = await tx.query(
-      'INSERT INTO grantwell.tenant_hosts VALUES ($1, $2, $3) ON CONFLICT DO NOTHING RETURNING true',
-      [host, tenant.id, there],
-    );
-    if (taken.length > 0) continue;
+    const sql = 'INSERT INTO grantwell.tenant_hosts VALUES ($1, $2, $3) ON CONFLICT DO NOTHING RETURNING true';
+    if (await anyRow(tx, sql, [host, tenant.id, there])) continue;
     const owner = (await findHostClaim(tx, host))?.tenantId;
     throw refuseField(field, `cannot use ${host}, which the tenant ${owner} has already`, 409);
   }

@@ -31,12 +31,8 @@ async function readSource(db: Queryable, { tenant, client, keys }: Exchanger, to
 }
 
 /** Whether the first token of the chain was a self-registered client's. The id that shows it can change: no cache. */
-async function beganWithThirdParty(
-  db: Queryable,
-  { tenant, rev }: Pick<AccessClaims, 'tenant' | 'rev'>,
-): Promise<boolean> {
-  return anyRow(db, 'SELECT FROM grantwell.tenants WHERE id = $1 AND third_party_mark = ANY ($2)', [tenant, rev]);
-}
+const beganWithThirdParty = (db: Queryable, { tenant, rev }: Pick<AccessClaims, 'tenant' | 'rev'>): Promise<boolean> =>
+  anyRow(db, 'SELECT FROM grantwell.tenants WHERE id = $1 AND third_party_mark = ANY ($2)', [tenant, rev]);
 
 /** A token with which a service calls another API for the user who called it. All that it says of them is the source's. */
 export async function exchange(

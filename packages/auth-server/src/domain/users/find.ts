@@ -10,6 +10,9 @@ export interface User extends UserFields {
   generation: number;
 }
 
+/** Looked up in place of an unknown user, so that time does not show who has an account. No real id is empty. */
+export const NOBODY = { id: '', generation: 0 };
+
 /** SQL for a `User` as one JSON value, from the table under the alias `u`. */
 export const USER = `json_build_object('id', u.id, 'passwordHash', u.password_hash, 'generation', u.generation,
   ${FIELDS.map(([name]) => `'${name}', u.${name}`)})`;
@@ -34,14 +37,12 @@ export async function findUserByName(db: Queryable, tenantId: string, name: stri
 
 /** People sign in by name or by email, so both come from one space of names. */
 export async function isNameTaken(db: Queryable, tenantId: string, name: string, exceptById = ''): Promise<boolean> {
-  return anyRow(
-    db,
-    'SELECT FROM grantwell.users WHERE tenant_id = $1 AND id <> $2 AND (username_look = $3 OR email_key = $4)',
-    [tenantId, exceptById, skeletonOf(name), nameKey(name)],
-  );
+  const sql =
+    'SELECT FROM grantwell.users WHERE tenant_id = $1 AND id <> $2 AND (username_look = $3 OR email_key = $4)';
+  return anyRow(db, sql, [tenantId, exceptById, skeletonOf(name), nameKey(name)]);
 }
 
-export const noUser = (name: string): Refusal => new Refusal(404, `There is no user ${JSON.stringify(name)}.`);
+const noUser = (name: string): Refusal => new Refusal(404, `There is no user ${JSON.stringify(name)}.`);
 
 /** By user name, email or id, the way an administrator would name one. */
 export async function requireUser(db: Queryable, tenantId: string, name: string): Promise<User> {
@@ -57,11 +58,8 @@ export async function lockUser({ tx, tenant }: UnitOfWork, id: string): Promise<
 
 /** Locks a user for a change that they asked for, unless they have been signed out everywhere since `seen` was read. */
 export async function lockUnchangedUser({ tx, tenant }: UnitOfWork, seen: User): Promise<User> {
-  const [user] = await select(tx, 'AND id = $2 AND generation = $3 FOR NO KEY UPDATE', [
-    tenant.id,
-    seen.id,
-    seen.generation,
-  ]);
+  const unchanged = 'AND id = $2 AND generation = $3 FOR NO KEY UPDATE';
+  const [user] = await select(tx, unchanged, [tenant.id, seen.id, seen.generation]);
   if (!user) throw new Refusal(409, 'The account was changed a moment ago, so this was not done. Start again.');
   return user;
 }
@@ -78,17 +76,11 @@ export async function holdUser(
   return (await select(tx, unchanged, [tenant.id, seen.id, seen.generation], PREPARED))[0];
 }
 
-/** One page, in order of name. Pass the last name of a page to get the next. */
-export const listUsers = (db: Queryable, tenantId: string, limit: number, afterName = ''): Promise<User[]> =>
-  select(db, 'AND username_key > $2 ORDER BY username_key LIMIT $3', [tenantId, nameKey(afterName), limit]);
-
 /** Every user, in order of name, with one page in memory at a time. */
 export async function* pagesOfUsers(db: Queryable, tenantId: string): AsyncGenerator<User[]> {
-  let page = await listUsers(db, tenantId, 1000);
-  while (page.length > 0) {
-    yield page;
-    page = await listUsers(db, tenantId, 1000, page.at(-1)?.username);
-  }
+  const pageAfter = (name = ''): Promise<User[]> =>
+    select(db, 'AND username_key > $2 ORDER BY username_key LIMIT 1000', [tenantId, nameKey(name)]);
+  for (let page = await pageAfter(); page.length > 0; page = await pageAfter(page.at(-1)?.username)) yield page;
 }
 
 /** By id alone, for an API or a page: a user could name themselves after another's id. */

@@ -1,3 +1,4 @@
+import { anyRow } from '@grantwell/shared/database';
 import type { Store } from '../../platform/storage/store.ts';
 import { randomSecret, type Vault } from '../../platform/storage/vault.ts';
 import { after, now } from '../../platform/time/clock.ts';
@@ -46,9 +47,8 @@ export function linkKind<Value>(purpose: Purpose, lifetime: number): LinkKind<Va
       );
       return row && { hash, user: row.user ?? undefined, value: vault.open(hash.toString('base64'), row.sealed) };
     },
-    async spend({ tx }, { hash }) {
-      return (await tx.query('DELETE FROM grantwell.mailed_links WHERE hash = $1 RETURNING true', [hash])).length > 0;
-    },
+    spend: ({ tx }, { hash }) =>
+      anyRow(tx, 'DELETE FROM grantwell.mailed_links WHERE hash = $1 RETURNING true', [hash]),
   };
 }
 

@@ -72,10 +72,6 @@ export const hasOldHash = ({ passwordHash }: User): boolean => passwordHash?.sta
 
 /** How many users still have an imported hash. It reads the partial index `users_old_hashes`, and not the table. */
 export async function countOldHashes(db: Queryable, tenantId: string): Promise<number> {
-  const { count } = await queryOne<{ count: number }>(
-    db,
-    `SELECT count(*)::int FROM grantwell.users WHERE tenant_id = $1 AND password_hash LIKE 'legacy:%'`,
-    [tenantId],
-  );
-  return count;
+  const sql = `SELECT count(*)::int FROM grantwell.users WHERE tenant_id = $1 AND password_hash LIKE 'legacy:%'`;
+  return (await queryOne<{ count: number }>(db, sql, [tenantId])).count;
 }

@@ -1,4 +1,5 @@
 import type { Queryable } from '@grantwell/shared/database';
+import { anyRow } from '@grantwell/shared/database';
 import { emit } from '../../platform/events/emit.ts';
 import { updateRow } from '../../platform/storage/statements.ts';
 import { deleteOwnedClients } from '../clients/edit.ts';
@@ -11,9 +12,8 @@ const OWN = 'tenant_id = $1 AND id = $2';
 /** Notes that whoever made the account has not shown that its address is theirs. Verifying or changing it clears that. */
 export const markUnproven = (unit: UnitOfWork, id: string) => updateRow(unit, 'users', id, { unproven: true });
 
-export async function isUnproven(db: Queryable, tenantId: string, userId: string): Promise<boolean> {
-  return (await db.query(`SELECT FROM grantwell.users WHERE ${OWN} AND unproven`, [tenantId, userId])).length > 0;
-}
+export const isUnproven = (db: Queryable, tenantId: string, userId: string): Promise<boolean> =>
+  anyRow(db, `SELECT FROM grantwell.users WHERE ${OWN} AND unproven`, [tenantId, userId]);
 
 /**
  * Gives an unproven account to whoever has just shown that they read its mail, and ends every way in that its maker
@@ -22,12 +22,9 @@ export async function isUnproven(db: Queryable, tenantId: string, userId: string
  */
 export async function handToAddressOwner(unit: UnitOfWork, seen: User): Promise<boolean> {
   const values = [unit.tenant.id, seen.id];
-  const taken = await unit.tx.query(
-    `UPDATE grantwell.users SET unproven = false, email_verified = true, password_hash = NULL
-     WHERE ${OWN} AND unproven AND generation = $3 AND NOT disabled RETURNING true`,
-    [...values, seen.generation],
-  );
-  if (taken.length === 0) return false;
+  const sql = `UPDATE grantwell.users SET unproven = false, email_verified = true, password_hash = NULL
+    WHERE ${OWN} AND unproven AND generation = $3 AND NOT disabled RETURNING true`;
+  if (!(await anyRow(unit.tx, sql, [...values, seen.generation]))) return false;
   await endUserGrants(unit, seen.id, "the owner of the user's address took the account");
   for (const table of ['passkeys', 'upstream_links', 'consents']) {
     await unit.tx.query(`DELETE FROM grantwell.${table} WHERE tenant_id = $1 AND user_id = $2`, values);

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Transaction } from '@grantwell/shared/database';
-import type { Store } from '../storage/store.ts';
+import type { Store, TenantTransaction } from '../storage/store.ts';
 import { after, HOUR } from '../time/clock.ts';
 import { LEASE_MS } from './follow.ts';
 
@@ -10,13 +10,11 @@ export type Cached = 'tenant' | 'client' | 'keys' | 'collapsed';
 const announcing = new WeakSet<Transaction>();
 
 /** Tells every node to forget something, if and when the transaction commits. */
-export async function announce(tx: Transaction, tenantId: string, kind: Cached, subject = ''): Promise<void> {
+export async function announce({ tx, tenant }: TenantTransaction, kind: Cached, subject = ''): Promise<void> {
   announcing.add(tx);
   const sql = 'INSERT INTO grantwell.change_log (tenant_id, kind, subject, expires_at) VALUES ($1, $2, $3, $4)';
-  await tx.query(sql, [tenantId, kind, subject, after(HOUR)]);
+  await tx.query(sql, [tenant.id, kind, subject, after(HOUR)]);
 }
-
-export const hasAnnounced = (tx: Transaction): boolean => announcing.has(tx);
 
 /**
  * A transaction that returns only once every node has dropped what it made out of date.
@@ -26,7 +24,7 @@ export async function commitEverywhere<Result>(
   { db }: Pick<Store, 'db'>,
   work: (tx: Transaction) => Promise<Result>,
 ): Promise<Result> {
-  const [result, announced] = await db.transaction(async (tx) => [await work(tx), hasAnnounced(tx)] as const);
+  const [result, announced] = await db.transaction(async (tx) => [await work(tx), announcing.has(tx)] as const);
   if (announced) await sleep(LEASE_MS + 5);
   return result;
 }

@@ -36,12 +36,9 @@ export function records<Value>(db: Queryable, vault: Vault, tenantId: string, ki
       return row && { value: vault.open<Value>(context(id), row.sealed), spent: row.spent };
     },
     async spend(id) {
-      return anyRow(
-        db,
-        'UPDATE grantwell.records SET spent = true WHERE hash = $1 AND NOT spent AND expires_at > $2 RETURNING true',
-        [hash(id), now()],
-        PREPARED,
-      );
+      const sql = `UPDATE grantwell.records SET spent = true
+        WHERE hash = $1 AND NOT spent AND expires_at > $2 RETURNING true`;
+      return anyRow(db, sql, [hash(id), now()], PREPARED);
     },
     remove: async (id) => void (await db.query('DELETE FROM grantwell.records WHERE hash = $1', [hash(id)], PREPARED)),
   };

@@ -24,10 +24,8 @@ export const assignments = (row: object): string =>
 /** Adds one row. `rest` follows the values, and may name them too. */
 export function insertInto(table: string, row: Record<string, unknown>, rest = ''): Statement {
   const columns = Object.keys(row);
-  return named(
-    `INSERT INTO grantwell.${table} (${columns}) VALUES (${columns.map((name) => `$${name}`)}) ${rest}`,
-    row,
-  );
+  const parameters = columns.map((name) => `$${name}`);
+  return named(`INSERT INTO grantwell.${table} (${columns}) VALUES (${parameters}) ${rest}`, row);
 }
 
 /** Sets columns of one of the tenant's users or clients. */

@@ -12,11 +12,6 @@ export interface Limit {
   seconds: number;
 }
 
-export interface Throttle {
-  /** Counts a try, across all nodes. Past the limit, returns the seconds left to wait; otherwise 0. */
-  count(key: string): Promise<number>;
-}
-
 export function tooManyTries(what: string, seconds: number): Refusal {
   const wait = seconds < 90 ? `${seconds} second${seconds === 1 ? '' : 's'}` : `${Math.ceil(seconds / 60)} minutes`;
   return new Refusal(429, `Too many ${what}. Try again in ${wait}.`, {
@@ -56,7 +51,8 @@ export async function readCounts({ db, vault }: Rows, counters: [Limit, string][
   return rows.map(({ key, ...row }) => ({ ...row, limit: limits.get(key) as Limit }));
 }
 
-export function createThrottle({ db, vault }: Rows, limit: Limit): Throttle {
+/** Counts a try, across all nodes. Past the limit, returns the seconds left to wait; otherwise 0. */
+export async function countTry({ db, vault }: Rows, limit: Limit, key: string): Promise<number> {
   const limiter = new RateLimiterPostgres({
     // The library names its statements, which a pooler in transaction mode cannot follow. This drops the names.
     storeClient: {
@@ -74,16 +70,12 @@ export function createThrottle({ db, vault }: Rows, limit: Limit): Throttle {
     points: limit.tries,
     duration: limit.seconds,
   });
-  return {
-    async count(key) {
-      const { consumedPoints, msBeforeNext } = await limiter.penalty(stored(vault, key));
-      return consumedPoints > limit.tries ? Math.max(1, Math.ceil(msBeforeNext / 1000)) : 0;
-    },
-  };
+  const { consumedPoints, msBeforeNext } = await limiter.penalty(stored(vault, key));
+  return consumedPoints > limit.tries ? Math.max(1, Math.ceil(msBeforeNext / 1000)) : 0;
 }
 
 /** Counts a try, and refuses it if it is past the limit. `what` completes "Too many". */
 export async function throttle(counts: Rows, limit: Limit, key: string, what: string): Promise<void> {
-  const wait = await createThrottle(counts, limit).count(key);
+  const wait = await countTry(counts, limit, key);
   if (wait > 0) throw tooManyTries(what, wait);
 }

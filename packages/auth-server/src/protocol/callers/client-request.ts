@@ -9,7 +9,7 @@ import { isClientSecret } from '../../domain/clients/secrets.ts';
 import type { Tenant } from '../../domain/tenants/find.ts';
 import type { TenantContext } from '../../http/context/request.ts';
 import type { Store } from '../../platform/storage/store.ts';
-import { createThrottle, networkOf, tooManyTries } from '../../platform/storage/throttle.ts';
+import { countTry, networkOf, tooManyTries } from '../../platform/storage/throttle.ts';
 import { DAY, epochSeconds, MINUTE } from '../../platform/time/clock.ts';
 
 const GUESSES = { name: 'client-secret', tries: 10, seconds: MINUTE };
@@ -50,7 +50,7 @@ function settleBasic({ vault }: Store, ctx: TenantContext, id: string, given: st
 }
 
 /** Basic with an empty secret is how some libraries spell a public client. */
-function moveIdToForm(ctx: TenantContext, id: string, form: URLSearchParams): undefined {
+function moveIdToForm(ctx: TenantContext, id: string, form: URLSearchParams): void {
   delete ctx.req.headers.authorization;
   if (!form.get('client_id')) form.set('client_id', id);
   else if (form.get('client_id') !== id) throw new errors.InvalidRequest('client_id mismatch');
@@ -58,14 +58,11 @@ function moveIdToForm(ctx: TenantContext, id: string, form: URLSearchParams): un
 
 type Handle = (form: URLSearchParams, basicSecret: string | undefined) => Promise<void>;
 
-export type ClientRequests = (ctx: TenantContext, handle: Handle) => Promise<void>;
-
 /**
  * Reads the form of an endpoint at which clients authenticate, and throttles wrong secrets by address and client.
  * Only a wrong guess touches the database. Once the count of all nodes is past the limit, a node refuses from memory.
  */
-export function clientRequests(store: Store, catalog: Catalog): ClientRequests {
-  const guesses = createThrottle(store, GUESSES);
+export function clientRequests(store: Store, catalog: Catalog) {
   const barredUntil = new LRUCache<string, number>({ max: 10_000 });
   /** Guesses on their way to the database. Without these, any number sent together would all be tried. */
   const uncounted = new Map<string, number>();
@@ -74,26 +71,22 @@ export function clientRequests(store: Store, catalog: Catalog): ClientRequests {
     const pending = (uncounted.get(key) ?? 0) + 1;
     uncounted.set(key, pending);
     if (pending > GUESSES.tries) barredUntil.set(key, epochSeconds() + GUESSES.seconds);
-    return guesses.count(key).finally(() => {
+    return countTry(store, GUESSES, key).finally(() => {
       const left = (uncounted.get(key) ?? 1) - 1;
       if (left > 0) uncounted.set(key, left);
       else uncounted.delete(key);
     });
   }
 
-  return async (ctx, handle) => {
+  return async (ctx: TenantContext, handle: Handle): Promise<void> => {
     const form = await readForm(ctx);
     const basic = basicCredentials(ctx.req.headers.authorization ?? '');
     const id = basic ? formDecoded(basic.id) : form.get('client_id') || assertedId(form.get('client_assertion'));
     const client = id ? await catalog.client(ctx.state.tenant.id, id) : undefined;
     ctx.state.client = client;
     ctx.state.grantType = form.get('grant_type');
-    const secret =
-      basic && id
-        ? basic.secret
-          ? settleBasic(store, ctx, id, basic.secret)
-          : moveIdToForm(ctx, id, form)
-        : undefined;
+    const secret = id && basic?.secret ? settleBasic(store, ctx, id, basic.secret) : undefined;
+    if (id && basic?.secret === '') moveIdToForm(ctx, id, form);
     if (!client) return handle(form, secret);
     noteRequest(ctx, { client_id: client.id });
     const caller = (): string => `${client.tenantId} ${client.id} ${networkOf(callerAddress(ctx))}`;

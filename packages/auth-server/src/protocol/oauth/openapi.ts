@@ -60,6 +60,8 @@ const access = {
   resource: text('The API that the token is for. By default, the one that owns the scopes.'),
 };
 
+const aToken = { token: text('An access token or a refresh token.') };
+
 const AUTHORIZATION: Record<string, JsonSchema> = {
   response_type: { type: 'string', enum: ['code'] },
   ...access,
@@ -169,12 +171,8 @@ export const protocolPaths: Paths = {
     { email: text("The user's address.") },
     202,
   ),
-  '/revoke': post('Revoke a token', 'RFC 7009. A refresh token ends its whole grant.', {
-    token: text('An access token or a refresh token.'),
-  }),
-  '/introspect': post('Ask whether a token is active', "RFC 7662. For the token's own client, or its API's.", {
-    token: text('An access token or a refresh token.'),
-  }),
+  '/revoke': post('Revoke a token', 'RFC 7009. A refresh token ends its whole grant.', aToken),
+  '/introspect': post('Ask whether a token is active', "RFC 7662. For the token's own client, or its API's.", aToken),
   '/par': post('Push an authorization request', 'RFC 9126. Gives a request_uri for /authorize.', AUTHORIZATION, 201),
   '/register': {
     post: registration('Register a client', 'RFC 7591. The tenant may want an initial access token.', 201, {

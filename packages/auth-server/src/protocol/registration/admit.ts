@@ -14,9 +14,8 @@ const BY_TENANT = { name: 'register-tenant', tries: 1000, seconds: HOUR };
 const BY_CLIENT = { name: 'register-change', tries: 50, seconds: HOUR };
 
 /** Counted in the transaction, so that a request that is refused uses up nothing. */
-async function countIn({ tx, vault, tenant }: UnitOfWork, limit: Limit, key: string, what: string): Promise<void> {
-  await throttle({ db: tx, vault }, limit, `${tenant.id} ${key}`, what);
-}
+const countIn = ({ tx, vault, tenant }: UnitOfWork, limit: Limit, key: string, what: string): Promise<void> =>
+  throttle({ db: tx, vault }, limit, `${tenant.id} ${key}`, what);
 
 export const throttleChanges = (unit: UnitOfWork, id: string): Promise<void> =>
   countIn(unit, BY_CLIENT, id, 'changes to this client');
@@ -55,10 +54,8 @@ export async function admitRegistered({ db, vault }: Store, ctx: TenantContext, 
   const token = bearerToken(ctx);
   if (!token) throw challenge(ctx, 401, 'no registration access token was sent');
   const client = await findClient(db, tenant.id, id);
-  if (
-    !client?.registrationHash ||
-    !sameBytes(client.registrationHash, hashRegistrationToken(vault, tenant.id, token))
-  ) {
+  const hash = hashRegistrationToken(vault, tenant.id, token);
+  if (!client?.registrationHash || !sameBytes(client.registrationHash, hash)) {
     throw challenge(ctx, 401, 'the registration access token is refused', 'invalid_token');
   }
   if (client.disabled) throw new Refusal(403, 'An administrator has disabled this client.', { code: 'access_denied' });

@@ -5,7 +5,7 @@ import type { Client } from '../../domain/clients/find.ts';
 import type { Metadata } from '../../domain/clients/self-registered.ts';
 import { applicationType } from '../../domain/clients/settings.ts';
 import { settable, THIRD_PARTY_GRANTS } from '../../domain/clients/third-party.ts';
-import { mapValues } from '../../domain/fields/changes.ts';
+import { isObject, mapValues } from '../../domain/fields/changes.ts';
 import { isPlainlyPrivate } from '../../platform/outbound/private-addresses.ts';
 
 /** Any other field is ignored (RFC 7591 §2), our own settings too. */
@@ -30,9 +30,7 @@ export function readMetadata(body: unknown): {
   id?: string | undefined;
   secret?: string | undefined;
 } {
-  if (typeof body !== 'object' || body === null || Array.isArray(body)) {
-    throw new Refusal(400, 'The body must be a JSON object.');
-  }
+  if (!isObject(body)) throw new Refusal(400, 'The body must be a JSON object.');
   const { grant_types, response_types, client_id, client_secret, ...rest } = parseInput(request, withoutBlanks(body));
   for (const name of ['jwks_uri', 'backchannel_logout_uri'] as const) {
     if (rest[name] && isPlainlyPrivate(rest[name])) throw refuseField(name, 'must be on a public address');

@@ -6,7 +6,7 @@ import { readCookie, writeCookie } from '../../http/context/cookies.ts';
 import { actorOf, type TenantContext } from '../../http/context/request.ts';
 import { emit } from '../../platform/events/emit.ts';
 import type { Actor, Rows, Store } from '../../platform/storage/store.ts';
-import { createThrottle, type Limit, networkOf, readCounts, tooManyTries } from '../../platform/storage/throttle.ts';
+import { countTry, type Limit, networkOf, readCounts, tooManyTries } from '../../platform/storage/throttle.ts';
 import type { Vault } from '../../platform/storage/vault.ts';
 import { DAY, HOUR, MINUTE } from '../../platform/time/clock.ts';
 import { inTurnOf } from './turns.ts';
@@ -91,7 +91,7 @@ export function guess<Result>(
       const inside = { db: unit.tx, vault: store.vault };
       await lock(unit.tx, `guesses of ${tenant.id} from ${network}`);
       await refuseIfThrottled(inside, counters);
-      for (const [limit, key] of counters) await createThrottle(inside, limit).count(key);
+      for (const [limit, key] of counters) await countTry(inside, limit, key);
       // The name is not recorded: people type their password into that field.
       await emit(unit, { type: 'sign_in.failed', userId: verdict.userId, clientId, cause: verdict.cause });
     });

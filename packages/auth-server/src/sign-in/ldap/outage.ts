@@ -1,6 +1,6 @@
 import { nameKey } from '../../domain/fields/names.ts';
 import type { Store } from '../../platform/storage/store.ts';
-import { createThrottle, type Limit, networkOf, readCounts } from '../../platform/storage/throttle.ts';
+import { countTry, type Limit, networkOf, readCounts } from '../../platform/storage/throttle.ts';
 import { HOUR } from '../../platform/time/clock.ts';
 import type { Attempt } from '../attempts/guesses.ts';
 
@@ -24,6 +24,6 @@ export async function admitsInOutage(store: Store, attempt: Attempt, name: strin
   const countOf = (wanted: Limit): number => counts.find(({ limit }) => limit === wanted)?.count ?? 0;
   const allowed = countOf(BY_NAME) >= BY_NAME.tries ? TRIES_UNDER_ATTACK : BY_BOTH.tries;
   if (matches && countOf(BY_BOTH) < allowed) return true;
-  for (const [limit, key] of counters) await createThrottle(store, limit).count(key);
+  for (const [limit, key] of counters) await countTry(store, limit, key);
   return false;
 }

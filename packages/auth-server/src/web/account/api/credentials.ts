@@ -57,7 +57,7 @@ export const credentialRoutes = (store: Store): JsonRoute[] => [
     async handle({ caller, body }) {
       const pending = await findEmail(store, caller, body.token);
       if (!pending) throw deadLink();
-      await confirmEmail(store, caller, pending);
+      await confirmEmail(caller, pending);
     },
   }),
   route('POST', '/api/v1/account/delete', {
@@ -67,7 +67,7 @@ export const credentialRoutes = (store: Store): JsonRoute[] => [
     body: z.strictObject(confirmation),
     async handle({ caller, body }) {
       await confirmCaller(store, caller, body);
-      await deleteAccount(store, caller);
+      await deleteAccount(caller);
     },
   }),
 ];

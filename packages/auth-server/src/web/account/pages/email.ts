@@ -77,7 +77,7 @@ export function addEmailPages(router: TenantRouter, store: Store): void {
         ${ownForm(store.vault, ctx, `/confirm-email?token=${tokenOf(ctx)}`, submit('Confirm'))}`,
     }),
     async submit(ctx, { owner, pending }) {
-      await confirmEmail(store, owner, pending);
+      await confirmEmail(owner, pending);
       seeOther(ctx, '/account?done=email-confirmed');
     },
   });

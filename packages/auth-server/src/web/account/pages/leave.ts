@@ -32,7 +32,7 @@ export function addLeavingPage(router: TenantRouter, store: Store): void {
       if (form.get('user') !== owner.user.id) {
         throw new Refusal(409, 'Another account has been signed in since that page was shown. Nothing was deleted.');
       }
-      await deleteAccount(store, owner);
+      await deleteAccount(owner);
       writeCookie(ctx, 'session', null);
       sendPage(ctx, { title: 'Your account is deleted', body: html`<p class="quiet">You can close this page.</p>` });
     },
