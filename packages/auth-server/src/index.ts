@@ -31,7 +31,6 @@ export { addUser, changeRoles, deleteUser, revokeUser, updateUser } from './doma
 export { describeUser, newUser, userChanges } from './domain/users/fields.ts';
 export { pagesOfUsers, requireUser, type User } from './domain/users/find.ts';
 export { addFirstAdministrator } from './domain/users/first-administrator.ts';
-
 export { countOldHashes, hasOldHash, setPassword } from './domain/users/passwords.ts';
 export { emit } from './platform/events/emit.ts';
 export { openSmtp } from './platform/mail/transport.ts';

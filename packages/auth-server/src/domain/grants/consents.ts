@@ -24,12 +24,9 @@ export async function hasConsent(
   { tenant, userId, clientId }: { tenant: Tenant; userId: string; clientId: string },
   access: Access,
 ): Promise<boolean> {
-  return anyRow(
-    db,
-    'SELECT FROM grantwell.consents WHERE tenant_id = $1 AND user_id = $2 AND client_id = $3 AND permissions @> $4',
-    [tenant.id, userId, clientId, permissionsOf(tenant, access)],
-    PREPARED,
-  );
+  const sql = `SELECT FROM grantwell.consents WHERE tenant_id = $1 AND user_id = $2 AND client_id = $3
+    AND permissions @> $4`;
+  return anyRow(db, sql, [tenant.id, userId, clientId, permissionsOf(tenant, access)], PREPARED);
 }
 
 /** Adds to what the user has allowed the client before. */

@@ -129,7 +129,6 @@ export async function createGrant(
   { user, context, device, sessionId, inBrowser }: NewGrant,
 ): Promise<Granted & { grantId: string }> {
   const { tenant, client } = issuance;
-
   const token = firstRefreshToken(unit.vault);
   const refreshable = mayRefresh(client);
   if (!refreshable) await countOwinSignIn(unit, client.id, user.id);

@@ -123,7 +123,6 @@ async function collapsePastCap(unit: Revoking, clientId: string): Promise<void> 
   const { tx, tenant } = unit;
   const entries = 'grantwell.change_log WHERE tenant_id = $1 AND client_id = $2 AND expires_at > $3';
   const values = [tenant.id, clientId, now()];
-
   if (!(await exceeds(unit, tenant.settings.revocation_cap, entries, values))) return;
   const reason = "the client's revocations passed the cap, and collapsed into one";
   await replaceClientRevocationId(unit, clientId, 'all', reason);

@@ -5,16 +5,6 @@ import { after, now } from '../../platform/time/clock.ts';
 import type { UnitOfWork } from '../tenants/unit-of-work.ts';
 import { USER, type User } from './find.ts';
 
-/** One use of mailed links. `Value` is what each remembers. */
-export interface LinkKind<Value> {
-  /** Returns the token. With a user, who must be held or locked, it dies when they are signed out everywhere. */
-  issue(unit: UnitOfWork, user: User | undefined, value: Value): Promise<string>;
-  /** Nothing if it was spent, has expired, or its user has moved on. */
-  find(store: Store, tenantId: string, token: string): Promise<Link<Value> | undefined>;
-  /** Of any number of callers, on any node, at most one gets true. */
-  spend(unit: UnitOfWork, link: Link<Value>): Promise<boolean>;
-}
-
 export interface Link<Value> {
   hash: Buffer;
   user: User | undefined;
@@ -23,10 +13,12 @@ export interface Link<Value> {
 
 export type Purpose = 'sign-up' | 'reset' | 'email';
 
-export function linkKind<Value>(purpose: Purpose, lifetime: number): LinkKind<Value> {
+/** The mailed links of one purpose. `Value` is what each link remembers. */
+export function linkKind<Value>(purpose: Purpose, lifetime: number) {
   const hashOf = (vault: Vault, tenantId: string, token: string) => vault.hash(`${purpose} link of ${tenantId}`, token);
   return {
-    async issue({ tx, vault, tenant }, user, value) {
+    /** Returns the token. The user, if any, must be held or locked. Signing them out everywhere ends the link. */
+    async issue({ tx, vault, tenant }: UnitOfWork, user: User | undefined, value: Value): Promise<string> {
       const token = randomSecret();
       const hash = hashOf(vault, tenant.id, token);
       const sealed = vault.seal(hash.toString('base64'), value);
@@ -37,7 +29,8 @@ export function linkKind<Value>(purpose: Purpose, lifetime: number): LinkKind<Va
       );
       return token;
     },
-    async find({ db, vault }, tenantId, token) {
+    /** Undefined if the link was spent or has expired, or its user has been signed out everywhere since. */
+    async find({ db, vault }: Store, tenantId: string, token: string): Promise<Link<Value> | undefined> {
       const hash = hashOf(vault, tenantId, token);
       const [row] = await db.query<{ sealed: Buffer; user: User | null }>(
         `SELECT sealed, CASE WHEN u.id IS NOT NULL THEN ${USER} END AS user
@@ -47,7 +40,8 @@ export function linkKind<Value>(purpose: Purpose, lifetime: number): LinkKind<Va
       );
       return row && { hash, user: row.user ?? undefined, value: vault.open(hash.toString('base64'), row.sealed) };
     },
-    spend: ({ tx }, { hash }) =>
+    /** Of any number of callers, on any node, at most one gets true. */
+    spend: ({ tx }: UnitOfWork, { hash }: Link<Value>): Promise<boolean> =>
       anyRow(tx, 'DELETE FROM grantwell.mailed_links WHERE hash = $1 RETURNING true', [hash]),
   };
 }

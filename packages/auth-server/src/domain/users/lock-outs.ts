@@ -1,3 +1,4 @@
+import { anyRow } from '@grantwell/shared/database';
 import { type Store, SYSTEM } from '../../platform/storage/store.ts';
 import { now } from '../../platform/time/clock.ts';
 import { transact } from '../tenants/unit-of-work.ts';
@@ -11,11 +12,9 @@ export async function endLockOuts(store: Store): Promise<void> {
   );
   for (const { tenant_id, id } of due) {
     await transact(store, tenant_id, SYSTEM, async (unit) => {
-      const stillDue = await unit.tx.query(
-        'SELECT FROM grantwell.users WHERE tenant_id = $1 AND id = $2 AND locked_until <= $3 FOR NO KEY UPDATE SKIP LOCKED',
-        [tenant_id, id, now()],
-      );
-      if (stillDue.length > 0) await updateUser(unit, id, { disabled: false });
+      const stillDue = `SELECT FROM grantwell.users WHERE tenant_id = $1 AND id = $2 AND locked_until <= $3
+        FOR NO KEY UPDATE SKIP LOCKED`;
+      if (await anyRow(unit.tx, stillDue, [tenant_id, id, now()])) await updateUser(unit, id, { disabled: false });
     });
   }
 }

@@ -5,8 +5,7 @@ import { saveCode } from '../../domain/grants/codes.ts';
 import { giveConsent } from '../../domain/grants/consents.ts';
 import { type DeviceRequest, findByUserCode, LIFETIME, settle } from '../../domain/grants/device-requests.ts';
 import { hasOldGeneration } from '../../domain/grants/grants.ts';
-import { transact } from '../../domain/tenants/unit-of-work.ts';
-import { actorOf, type TenantContext } from '../../http/context/request.ts';
+import { ownerOf, type TenantContext } from '../../http/context/request.ts';
 import { emit } from '../../platform/events/emit.ts';
 import type { Store } from '../../platform/storage/store.ts';
 import { epochSeconds, MINUTE, now } from '../../platform/time/clock.ts';
@@ -47,9 +46,8 @@ export async function findQuestion(
 /** Only the first answer counts. A yes is stored as a code of this browser's session, so signing out ends it too. */
 export function answer(store: Store, ctx: TenantContext, question: Question, allowed: boolean): Promise<void> {
   const { request, client, session } = question;
-  const { tenant } = ctx.state;
   const userId = session.user.id;
-  return transact(store, tenant, actorOf(ctx, `user:${userId}`), async (unit) => {
+  return ownerOf(store, ctx, session.user).change(async (unit) => {
     if (!(await settle(unit, request, userId, allowed))) return;
     const detail = { userId, clientId: client.id, device_address: request.address };
     await emit(unit, { type: allowed ? 'device.allowed' : 'device.denied', ...detail });

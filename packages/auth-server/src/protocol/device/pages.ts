@@ -8,6 +8,7 @@ import { readOwnForm } from '../../http/pages/forms.ts';
 import { alert, sendPage } from '../../http/pages/layout.ts';
 import type { Store } from '../../platform/storage/store.ts';
 import { requireSession } from '../../sign-in/sessions/require-session.ts';
+import type { BrowserSession } from '../../sign-in/sessions/sessions.ts';
 import { answer, findQuestion } from './answer.ts';
 import { DEVICE_PAGE, pathOfCode } from './start.ts';
 import { codePage, outcomePage, questionPage } from './views.ts';
@@ -25,14 +26,15 @@ const typedIn = (form: URLSearchParams): string => (form.get('user_code') ?? '')
 
 /** RFC 8628 §3.3. The user signs in first, so that nobody can try codes without an account. */
 export function addDevicePages(router: TenantRouter, store: Store, catalog: Catalog): void {
+  const findOrAskAgain = (ctx: TenantContext, session: BrowserSession, typed: string) =>
+    findQuestion({ store, catalog }, ctx, session, typed).catch((error: unknown) => askAgain(ctx, typed, error));
+
   router.get(DEVICE_PAGE, async (ctx) => {
     const session = await requireSession(store, ctx);
     if (!session) return;
     const typed = typedIn(new URLSearchParams(ctx.querystring));
     if (!typed) return sendPage(ctx, codePage(ctx));
-    const question = await findQuestion({ store, catalog }, ctx, session, typed).catch((error: unknown) =>
-      askAgain(ctx, typed, error),
-    );
+    const question = await findOrAskAgain(ctx, session, typed);
     if (!question) return;
     const open = question.request.state === 'pending';
     sendPage(ctx, open ? questionPage(store.vault, ctx, question, spellUserCode(typed)) : outcomePage(ctx, question));
@@ -46,9 +48,7 @@ export function addDevicePages(router: TenantRouter, store: Store, catalog: Cata
     if (!session) return;
     // Someone else may have signed in since the page was shown. They have to see it for themselves.
     if (form.get('user') !== session.user.id) return seeOther(ctx, back);
-    const question = await findQuestion({ store, catalog }, ctx, session, typed).catch((error: unknown) =>
-      askAgain(ctx, typed, error),
-    );
+    const question = await findOrAskAgain(ctx, session, typed);
     if (!question) return;
     await answer(store, ctx, question, form.get('decision') === 'allow');
     seeOther(ctx, back);

@@ -6,20 +6,16 @@ import { DEVICE_PATH, FEED_PATH } from '../../http/context/paths.ts';
 
 const text = (description: string): JsonSchema => ({ type: 'string', description });
 
+const OK = { description: 'OK' };
 const REFUSALS = {
   400: { description: 'An OAuth error body: error and error_description.' },
   503: { description: 'The database is down. Try again after Retry-After.' },
 };
 
+const oauthOperation = (summary: string, description: string) => ({ tags: ['OAuth'], summary, description });
+
 const get = (summary: string, description: string, more: Partial<Operation> = {}): Paths[string] => ({
-  get: {
-    tags: ['OAuth'],
-    summary,
-    description,
-    security: [],
-    responses: { 200: { description: 'OK' }, ...REFUSALS },
-    ...more,
-  },
+  get: { ...oauthOperation(summary, description), security: [], responses: { 200: OK, ...REFUSALS }, ...more },
 });
 
 /** An endpoint at which a client authenticates. Unless told, the first of `fields` is required. */
@@ -40,9 +36,7 @@ function post(
   const schema: JsonSchema = { type: 'object', properties, required };
   return {
     post: {
-      tags: ['OAuth'],
-      summary,
-      description,
+      ...oauthOperation(summary, description),
       security: [{}, { basic: [] }],
       requestBody: { required: true, content: { 'application/x-www-form-urlencoded': { schema } } },
       responses: {
@@ -110,9 +104,7 @@ const METADATA = {
 const EXAMPLE = { client_name: 'Editor', redirect_uris: ['https://editor.example/cb'] };
 
 const registration = (summary: string, description: string, status: number, more: Partial<Operation>): Operation => ({
-  tags: ['OAuth'],
-  summary,
-  description,
+  ...oauthOperation(summary, description),
   security: [{ bearer: [] }],
   ...more,
   responses: { [status]: { description: 'Done' }, 401: { description: 'The token is refused.' }, ...REFUSALS },
