@@ -25,7 +25,7 @@ import { protocolPaths } from './protocol/oauth/openapi.ts';
 import { createRoutes } from './routes.ts';
 import { admitWith, describeAccess } from './web/api/access.ts';
 
-/** Its key signs the feed that every guard follows, so a node that cannot load it should get no traffic. */
+/** The default tenant's key signs the revocation feed, so a node that cannot load that key should get no traffic. */
 async function loadDefaultTenant(follower: Follower, catalog: Catalog): Promise<void> {
   await follower.fresh();
   if (!(await catalog.tenant(DEFAULT_TENANT))) throw new Error('the default tenant is not in the database');

@@ -41,7 +41,7 @@ const USERS = [
 const [APP, MOBILE, SERVICE] = ['demo-app', 'demo-mobile', 'demo-service'];
 const FOR_GOOD = 36_500 * DAY;
 
-/** Derived from the installation's own key, so that they can be shown at every start and are stored nowhere. */
+/** The demo's credentials derive from the root key, so that they can be shown at every start and are stored nowhere. */
 const passwordOf = (vault: Vault, username: string): string => vault.hash('demo', username).toString('hex', 0, 10);
 const secretOf = (vault: Vault): string => vault.hash('demo', SERVICE).toString('base64url');
 
@@ -80,7 +80,7 @@ async function reread(unit: UnitOfWork): Promise<UnitOfWork> {
   return { ...unit, tenant: await requireTenant(unit.tx, unit.tenant.issuer, DEFAULT_TENANT) };
 }
 
-/** Whatever has one of the sample's names already belongs to someone, and is not overwritten. */
+/** A user or client that already has a sample's name belongs to someone, and is not overwritten. */
 async function addSamples(first: UnitOfWork, apiUrl: string): Promise<void> {
   const { tx, vault, tenant } = first;
   const api = tenant.apis.find(({ id }) => id === apiUrl);

@@ -25,7 +25,7 @@ import { createFeed } from './protocol/oauth/feed.ts';
 /** Migrates, starts the background work, and listens. */
 export async function startAuthServer(settings: AuthSettings, log: Log): Promise<RunningServer> {
   const store = await openStore(settings);
-  // Connections of their own, so that a rush of requests cannot make the node lose track of time or of changes.
+  // The change log and the uptime clock get their own connections, so that a rush of requests cannot starve them.
   const pulse = openDatabase(settings.databaseUrl, { connections: 2 });
   const catalog = createCatalog(store);
   const feed = createFeed(settings.issuer);

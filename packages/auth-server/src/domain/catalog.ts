@@ -11,9 +11,9 @@ import { findHostClaim, type HostClaim } from './tenants/hosts.ts';
 export interface Catalog {
   tenant(id: string): Promise<Tenant | undefined>;
   hostClaim(host: string): Promise<HostClaim | undefined>;
-  /** Never asks the database, and may be out of date. For an outage. */
+  /** For use in an outage: `hostClaim` from memory alone, so the answer may be out of date. */
   rememberedClaim(host: string): Promise<HostClaim | undefined> | undefined;
-  /** Nothing for a client that is disabled. */
+  /** Undefined for a disabled client. */
   client(tenantId: string, id: string): Promise<Client | undefined>;
   keys(tenantId: string): Promise<KeySet>;
   knowsOrigin(tenantId: string, origin: string): Promise<boolean>;

@@ -7,9 +7,7 @@ import { lockApis, requireApi } from './tenants/apis.ts';
 import { knownScopes } from './tenants/scopes.ts';
 import type { UnitOfWork } from './tenants/unit-of-work.ts';
 
-/**
- * Clients lose the scopes that only this API had. Otherwise they would get a later API with the same scopes unasked.
- */
+/** Clients lose the scopes that only this API had. Otherwise a later API with the same scopes would be open to them. */
 export async function deleteApi(unit: UnitOfWork, id: string): Promise<void> {
   const { tx } = unit;
   const before = await lockApis(unit);

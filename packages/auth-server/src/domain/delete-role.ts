@@ -35,7 +35,7 @@ async function takeFromClients(unit: UnitOfWork, role: string): Promise<void> {
   }
 }
 
-/** Returns whether any may be left. */
+/** Takes the role from one batch of users. Returns whether more users may hold it. */
 async function takeFromSomeUsers(unit: UnitOfWork, role: string): Promise<boolean> {
   const { tx, tenant } = unit;
   const holders = await tx.query<{ id: string }>(

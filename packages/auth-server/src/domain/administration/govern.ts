@@ -12,12 +12,10 @@ import type { UnitOfWork } from '../tenants/unit-of-work.ts';
 import { listAdministrators } from '../users/administrators.ts';
 import { type Administration, beginAdministration, requireGovernsAll } from './privilege.ts';
 
-/**
- * Settings that reach beyond a tenant: they claim a host, make the server connect somewhere, or size the shared feed.
- */
+/** Settings that affect other tenants: they claim a host, make the server connect out, or size the shared feed. */
 export const BEYOND_A_TENANT = ['issuer', 'host_aliases', 'upstreams', 'ldap', 'revocation_cap'] as const;
 
-/** The actor as their own tenant knows them, without the `default/` that they have elsewhere. */
+/** The administrator under their name in their own tenant, without the `default/` prefix used in other tenants. */
 const atHome = ({ actor }: Administration) => ({ ...actor, name: actor.name.replace(/^[^:]*\//, '') });
 
 /** The same administrator, at work on the tenant that a path names. `home` is the tenant of the request. */
@@ -30,7 +28,7 @@ export function createTenant(store: Store, admin: Administration, id: string, se
   return addTenant(store, { ...actor, name: `${DEFAULT_TENANT}/${actor.name}` }, id, settings);
 }
 
-/** For revoking a key or the whole tenant. Each leaves an entry in the shared feed that no collapse can remove. */
+/** Revokes a key or the whole tenant, within a limit: each leaves an entry in the shared feed that cannot collapse. */
 export function revokeWithinShare(admin: Administration, revoke: (unit: UnitOfWork) => Promise<void>): Promise<void> {
   return admin.change(async (unit) => {
     await revoke(unit);
@@ -75,7 +73,7 @@ function withinPrivilege(admin: Administration, { settings }: Tenant, changes: T
   return own;
 }
 
-/** Returns the tenant as it is afterwards. `changesFor` gets it as it is now. */
+/** `changesFor` is given the tenant before the change. Returns the tenant after the change. */
 export function changeSettings(
   store: Store,
   admin: Administration,

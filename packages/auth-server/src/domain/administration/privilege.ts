@@ -10,7 +10,7 @@ export interface Administration {
   /** The tenant that is being governed. */
   tenant: Tenant;
   actor: Actor;
-  /** Whether they belong to the default tenant, and so govern all. */
+  /** Whether the administrator belongs to the default tenant, and so governs every tenant. */
   governsAll: boolean;
   change: Transact;
 }
@@ -33,7 +33,7 @@ export async function beginAdministration(
   return { tenant, actor: named, governsAll, change: (work) => transact(store, tenant.id, named, work) };
 }
 
-/** For what reaches beyond one tenant, such as making one, or choosing what the server connects to. */
+/** Guards actions that affect more than one tenant, such as adding a tenant or choosing what the server connects to. */
 export function requireGovernsAll({ governsAll }: Administration): void {
   if (!governsAll) throw new Refusal(403, 'Only an administrator of the default tenant may do this.');
 }

@@ -16,7 +16,7 @@ async function requireState(unit: UnitOfWork, id: string, states: Client['state'
 
 /** The name and scope that the approver saw. The developer can change both until the approval, and not after. */
 export interface Seen {
-  /** Empty for an app that has none. */
+  /** Empty for an app that has no name. */
   name?: string | undefined;
   scope?: string | undefined;
 }
@@ -36,7 +36,7 @@ export async function approveClient(unit: UnitOfWork, id: string, seen: Seen = {
   await emit(unit, { type: 'client.approved', clientId: id });
 }
 
-/** It stays, disabled, so that its developer can see what was decided. */
+/** A rejected client is kept, disabled, so that its developer can see the decision. */
 export async function rejectClient(unit: UnitOfWork, id: string): Promise<void> {
   await requireState(unit, id, ['pending']);
   await setClientDisabled(unit, id, true);

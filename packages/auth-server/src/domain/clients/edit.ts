@@ -36,8 +36,8 @@ export async function holdClient(unit: UnitOfWork, id: string): Promise<Client> 
 }
 
 /**
- * Adds a client or changes one. Until it is given a secret, a client that needs one cannot authenticate.
- * `source` counts only for a new one.
+ * Adds a client or changes one. A client that needs a secret cannot authenticate until it is given one.
+ * `source` is ignored for a client that exists.
  */
 export async function saveClient(
   unit: UnitOfWork,
@@ -84,7 +84,7 @@ export async function saveClient(
   return { created: !old, changed };
 }
 
-/** Changes a client that exists. */
+/** Changes a client. Unlike `saveClient`, it refuses an unknown id. */
 export async function updateClient(unit: UnitOfWork, input: ClientChanges): Promise<Client> {
   await holdClient(unit, input.client_id);
   await saveClient(unit, input);
@@ -107,7 +107,7 @@ export async function setClientDisabled(unit: UnitOfWork, id: string, disabled: 
   return true;
 }
 
-/** Its grants die with its generation, and housekeeping deletes them in time. */
+/** The client's grants stop working at once, because its generation is gone. Housekeeping deletes their rows later. */
 export async function deleteClient(unit: UnitOfWork, id: string): Promise<void> {
   const { tx, tenant } = unit;
   await lockClient(unit, id);
@@ -118,7 +118,7 @@ export async function deleteClient(unit: UnitOfWork, id: string): Promise<void> 
   await emit(unit, { type: 'client.deleted', clientId: id });
 }
 
-/** For a user who is being deleted. Call it with their row locked, so that they can register no other. */
+/** Deletes the clients that a user registered. Lock the user's row first, so that they cannot register another. */
 export async function deleteOwnedClients(unit: UnitOfWork, ownerId: string): Promise<void> {
   for (const { id } of await listOwnedClients(unit.tx, unit.tenant.id, ownerId)) await deleteClient(unit, id);
 }

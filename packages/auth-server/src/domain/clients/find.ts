@@ -41,7 +41,7 @@ export const STATE = `CASE WHEN approval = 'rejected' THEN 'rejected' WHEN appro
   WHEN approval IS NULL AND source <> 'operator' AND settings -> 'grant_types' ? 'client_credentials' THEN 'pending'
   ELSE 'enabled' END`;
 
-/** `rest` follows a test of the tenant, which is `$1`. */
+/** `rest` is SQL that follows `WHERE tenant_id = $1`. */
 export async function selectClients(db: Queryable, rest: string, values: unknown[]): Promise<Client[]> {
   const rows = await db.query<Omit<Client, 'settings'>>(
     `SELECT tenant_id AS "tenantId", id, ${STORED} AS stored, origins, secret_hash AS "secretHash",
@@ -71,7 +71,7 @@ export async function lockClient({ tx, tenant }: UnitOfWork, id: string): Promis
   return client ?? Promise.reject(noClient(id));
 }
 
-/** Those that are configuration. Self-registered clients can be many, and `searchClients` pages through them. */
+/** The operator's clients only. Self-registered clients can be many, so `searchClients` pages through those. */
 export const listClients = (db: Queryable, tenantId: string): Promise<Client[]> =>
   selectClients(db, "AND source = 'operator' ORDER BY id", [tenantId]);
 

@@ -37,7 +37,7 @@ export async function createInitialAccessToken(
   return { id, initial_access_token: token, uses_left: uses, expires_at: expiry.toISOString() };
 }
 
-/** Takes one use. A registration that is refused later in the transaction gives it back. */
+/** Uses the token once. If the registration is refused later, the rollback restores that use. */
 export function spendInitialAccessToken(unit: UnitOfWork, token: string): Promise<boolean> {
   const sql = `UPDATE grantwell.invitations SET uses_left = uses_left - 1 WHERE ${USABLE} AND hash = $3 RETURNING true`;
   return anyRow(unit.tx, sql, [unit.tenant.id, now(), hashOf(unit, token)]);

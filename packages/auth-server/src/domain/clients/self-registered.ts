@@ -16,14 +16,14 @@ type Registrant =
   | { source: 'portal'; ownerId: string; held: boolean }
   | { source: 'registration'; registrationHash: Buffer; expiresAt: Date };
 
-/** The asked scopes that third parties are offered, or all such if none was asked. `openid` if that leaves nothing. */
+/** The requested scopes that third parties may have, or all of them if none was requested. `openid` if none is left. */
 function scopeFor(tenant: Tenant, asked: string | undefined): string {
   const offered = offeredScopes(tenant);
   const kept = asked === undefined ? offered : scopesOf(asked).filter((scope) => offered.includes(scope));
   return kept.join(' ') || 'openid';
 }
 
-/** The id is ours to choose, so that nobody can take one that looks like the operator's. */
+/** The server chooses the id, so that nobody can take an id that looks like one of the operator's clients. */
 export async function registerClient(
   unit: UnitOfWork,
   metadata: Metadata,

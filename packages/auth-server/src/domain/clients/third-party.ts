@@ -32,7 +32,7 @@ export const THIRD_PARTY_GRANTS: ClientSettings['grant_types'] = [
   'client_credentials',
 ];
 
-/** An administrator may set these too. Any other setting keeps its default, so a new one starts closed to third parties. */
+/** What an administrator may set on such a client. Others keep their default, so a new setting starts closed. */
 const ALLOWED = [
   ...Object.keys(settable.shape),
   ...'grant_types scope allowed_origins refresh_grace refresh_idle_lifetime refresh_absolute_lifetime'.split(' '),
@@ -46,12 +46,12 @@ export const isSelfRegistered = ({ source }: Pick<Client, 'source'>): boolean =>
 export const thirdPartyScopesOf = (api: Api): string[] =>
   api.scopes.filter((scope) => api.third_party_scopes.includes(scope));
 
-/** All that a self-registered client can be given now. */
+/** Every scope that a self-registered client can be given now. */
 export const offeredScopes = (tenant: Tenant): string[] => [
   ...new Set([...USER_SCOPES, ...tenant.apis.flatMap(thirdPartyScopesOf)]),
 ];
 
-/** These rules bind administrators too. `kept` is the scope that the client had, which stays legal if withdrawn. */
+/** The limits on a self-registered client, whoever edits it. Scopes in `kept` stay legal if no longer offered. */
 export function checkThirdParty(tenant: Tenant, settings: ClientSettings, kept = ''): void {
   const set = differences(clientSettings.parse({}), settings);
   const closed = set.find((name) => !ALLOWED.includes(name));

@@ -64,7 +64,7 @@ function tryRecoveryCode(user: User, factor: Row, hash: Buffer): Spend | undefin
   };
 }
 
-/** Counts a wrong code, and returns the means to spend a right one. */
+/** Checks a typed code. A wrong app code is counted. For a right code, returns the function that spends it. */
 export async function trySecondFactor(unit: UnitOfWork, user: User, typed: string): Promise<Spend | undefined> {
   // The lock makes guesses take turns, so that each is counted before the next is looked at.
   const sql = `SELECT * FROM grantwell.second_factors WHERE ${OWN} FOR UPDATE`;

@@ -5,7 +5,7 @@ export const LONG_CODE = 20;
 
 export const randomDigits = (length: number): string => Array.from({ length }, () => randomInt(10)).join('');
 
-/** For reading out or copying by hand. */
+/** Puts digits in groups of five, to be read out or copied by hand. */
 export const grouped = (digits: string): string => digits.replace(/\d{5}(?=\d)/g, '$&-');
 
 /** A code as it was typed or pasted, without its spaces and hyphens, and with full-width digits made plain. */

@@ -26,7 +26,7 @@ function tell(unit: UnitOfWork, user: User, name: string, change: 'added to' | '
   return tellUser(unit, user, `A passkey was ${change} your account`, what);
 }
 
-/** `seen` is the user as their session had them: a sign-out everywhere since then stops this too. */
+/** `seen` is the user as read with their session. If they were signed out everywhere since, no passkey is added. */
 export async function addOwnPasskey(unit: UnitOfWork, seen: User, passkey: NewPasskey): Promise<void> {
   const { tx, tenant } = unit;
   const user = await lockUnchangedUser(unit, seen);

@@ -24,7 +24,7 @@ async function addLink(unit: UnitOfWork, userId: string, upstream: Upstream, ide
   await emit(unit, { type: 'upstream.linked', userId, upstream: upstream.id, subject });
 }
 
-/** The account that an identity is linked to, or else a new one. Never one that merely has its name or address. */
+/** The account linked to the identity, or else a new account. A matching name or address never selects an account. */
 export async function accountFor(
   unit: UnitOfWork,
   upstream: Upstream,
@@ -38,7 +38,7 @@ export async function accountFor(
   // The provider has vouched for the address, so only its owner learns that it has an account.
   if (email && (await isNameTaken(tx, tenant.id, email))) return { cause: 'email_taken' };
   if (!(upstream.sign_up ?? tenant.settings.sign_up)) return { cause: 'sign_up_off' };
-  // Not the name that they have there: they could choose one that passes for a colleague's, or test which are taken.
+  // Their name at the provider is not used: they could pick it to pass for a colleague, or to test which are taken.
   const username = email ?? `${upstream.id}-${randomBytes(6).toString('hex')}`;
   const roles = tenant.settings.default_roles;
   const user = await addUser(unit, { username, email, email_verified: Boolean(email), name, roles });
@@ -54,7 +54,7 @@ export async function linkUpstream(
   identity: Identity,
 ): Promise<void> {
   const user = await lockUnchangedUser(unit, owner);
-  // A second way in would outlast their removal from the directory.
+  // A linked provider would still let the user in after their removal from the directory.
   if (await isDirectoryUser(unit.tx, unit.tenant.id, user.id)) {
     throw new Refusal(409, 'Your account comes from a directory, so it cannot be linked to a provider.');
   }

@@ -18,7 +18,7 @@ export const MAILED_MINUTES = 10;
 
 /** Where a code is asked for or typed. */
 export interface PasscodeChannel {
-  /** The app, unless it is our own page. A mailed code works only for the one that it was asked for. */
+  /** Absent on the server's own sign-in page. A mailed code works only with the client, or page, that asked for it. */
   client?: Client;
   /** What tells one caller from another: a browser on the page, a network for an app. */
   caller: string;
@@ -81,7 +81,7 @@ export async function mailPasscode(unit: UnitOfWork, name: string, channel: Pass
 
 export const passcodeTerms = z.strictObject({ days: wholeNumber(1, 30).default(1) });
 
-/** A code for an administrator to hand over. It replaces the last one issued. */
+/** Makes a passcode for an administrator to hand to the user. It replaces any that was issued this way before. */
 export async function issuePasscode(
   unit: UnitOfWork,
   userId: string,

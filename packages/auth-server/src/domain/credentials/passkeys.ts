@@ -18,7 +18,7 @@ export interface Passkey {
   usedAt: Date | null;
 }
 
-/** What it takes to check a signature. */
+/** A passkey's public key and counter, with its user: what is needed to check a signature. */
 export interface Signer {
   id: string;
   publicKey: Buffer;

@@ -25,8 +25,8 @@ export async function removeFactor(unit: UnitOfWork, user: User): Promise<void> 
 }
 
 /**
- * An administrator's answer to a lost phone, which may hold passkeys too, and may still be signed in.
- * False if there was nothing to reset.
+ * For a lost phone: removes the authenticator app and all passkeys, and signs the user out everywhere.
+ * False if the user had neither.
  */
 export async function resetFactors(unit: UnitOfWork, userId: string): Promise<boolean> {
   const user = await lockUser(unit, userId);

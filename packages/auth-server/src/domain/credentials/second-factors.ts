@@ -74,7 +74,7 @@ export async function renewRecoveryCodes(unit: UnitOfWork, user: User): Promise<
 
 export type Due = 'code' | 'passkey' | 'setup';
 
-/** What a sign-in still lacks, if anything. */
+/** The second step that a sign-in still needs, if any. */
 export async function secondFactorDue(
   db: Queryable,
   tenant: Tenant,

@@ -17,7 +17,7 @@ export async function seedUri(seed: string, site: string, account: string): Prom
   return new TOTP({ issuer, label, secret: seed, period: PERIOD }).toString();
 }
 
-/** The time step that the code is for, if it is this one or next to it (RFC 6238 §5.2). */
+/** The time step that the code is for, if that is the current step or one next to it (RFC 6238 §5.2). */
 export async function stepOf(seed: string, token: string): Promise<number | undefined> {
   const { TOTP } = await import('otpauth');
   const totp = new TOTP({ secret: seed, period: PERIOD });

@@ -4,15 +4,15 @@ import type { Tenant } from '../tenants/find.ts';
 import { issuerOf, type Upstream } from '../tenants/upstream-settings.ts';
 import { USER, type User } from '../users/find.ts';
 
-/** Someone, as a provider knows them. */
+/** A person as an upstream provider describes them. */
 export interface Identity {
   subject: string;
-  /** Only one that the provider vouches for. Anyone can type another's address into a profile. */
+  /** Set only if the provider vouches for the address. Anyone can type another's address into a profile. */
   email: string | undefined;
   name: string | undefined;
-  /** For the user to recognise. It proves nothing. */
+  /** A name by which the user recognises the linked account. It proves nothing. */
   label: string;
-  /** When they last proved who they are, there. */
+  /** When the person last authenticated at the provider. */
   authTime: Date;
 }
 

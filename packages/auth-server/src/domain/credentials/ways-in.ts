@@ -9,7 +9,7 @@ import { listPasskeys, takesPasskeys } from './passkeys.ts';
 import { findFactor } from './second-factors.ts';
 import { listLinks } from './upstream-links.ts';
 
-/** Whether any way that the tenant has on works for this user. Ask after taking one away, in the same transaction. */
+/** Whether the user can sign in by any of the tenant's methods. Call it in the transaction that removes one. */
 export async function hasWayIn(unit: UnitOfWork, userId: string): Promise<boolean> {
   const { tx, tenant, sendsMail } = unit;
   // The lock makes two removals take turns. Otherwise each could count on the way in that the other removes.

@@ -19,7 +19,7 @@ export const customClaims = z
 
 export type Claims = Record<string, unknown>;
 
-/** Input is checked already. This also covers rows that were written some other way. */
+/** Input with a reserved claim is refused already. This filter also covers rows that were written some other way. */
 export const withoutReserved = (claims: Claims): Claims =>
   Object.fromEntries(Object.entries(claims).filter(([name]) => !RESERVED.has(name)));
 

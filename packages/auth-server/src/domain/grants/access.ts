@@ -27,7 +27,7 @@ export interface Target {
 const invalidScope = (why: string): Refusal => new Refusal(400, why, { code: 'invalid_scope' });
 const invalidTarget = (why: string): Refusal => new Refusal(400, why, { code: 'invalid_target' });
 
-/** The scopes that the client may have now. A refresh token comes with `refresh_token`, so its scope does too. */
+/** The scopes that the client may have now. The `refresh_token` grant type implies `offline_access`. */
 function allowedScopes(tenant: Tenant, client: Client): string[] {
   const known = isSelfRegistered(client) ? offeredScopes(tenant) : knownScopes(tenant);
   const exists = (scope: string): boolean =>
@@ -148,7 +148,7 @@ export function targetOfExchange(
   return { api, scopes };
 }
 
-/** The access in parameters that `settleAccess` has been over. */
+/** Reads the scopes and resources of an authorization request, after `settleAccess` has checked them. */
 export const accessIn = ({ scope, resource }: Asked = {}): Access => ({
   scopes: scopesOf(scope ?? ''),
   resources: [resource ?? []].flat(),

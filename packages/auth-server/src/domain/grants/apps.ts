@@ -14,7 +14,7 @@ export const approvedApp = z.object({
   approved_at: z.iso.datetime(),
 });
 
-/** One page of a user's consents, ready to show. `withdrawConsent` ends one or all. */
+/** One page of a user's consents, ready to show. */
 export async function listApprovedApps(db: Queryable, tenant: Tenant, userId: string, { limit, cursor }: Paging) {
   const apps: z.output<typeof approvedApp>[] = [];
   const consents = await listConsents(db, tenant, userId, { limit: limit + 1, cursor });

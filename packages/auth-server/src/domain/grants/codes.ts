@@ -25,9 +25,9 @@ export interface CodeRequest {
 export interface Code {
   hash: Buffer;
   request: CodeRequest;
-  /** Set once it is spent. */
+  /** The grant that the code was spent on. Null until then. */
   grantId: string | null;
-  /** Set until it is spent. */
+  /** Null once the code is spent. */
   expiresAt: Date | null;
   tenantGeneration: number;
   clientGeneration: number;
@@ -36,7 +36,7 @@ export interface Code {
 export const hashOfCode = (vault: Vault, tenant: Tenant, code: string): Buffer =>
   vault.hash(`code of ${tenant.id}`, code);
 
-/** If the browser was signed out a moment ago, nothing is stored, and the code is worth nothing. */
+/** Stores nothing if the browser's session has just ended, so that code can never be redeemed. */
 export async function saveCode(
   { db, vault }: Rows,
   client: Client,
@@ -64,8 +64,8 @@ export async function findCode({ db, vault }: Store, hash: Buffer): Promise<Code
 }
 
 /**
- * Holds the code, and its browser session against a sign-out, until the transaction ends. Of any number of callers,
- * on any node, one finds it unspent; the others wait and are given the grant that it made. Nothing if it is gone.
+ * Locks the code, and its browser session against a sign-out, until the transaction ends. Of any number of callers,
+ * one finds the code unspent; the others wait, and get the id of the grant it made. Undefined if the code is gone.
  */
 export async function holdCode(tx: Transaction, code: Code): Promise<Pick<Code, 'grantId'> | undefined> {
   const holdSession = 'SELECT FROM grantwell.browser_sessions WHERE id = $1 FOR KEY SHARE';

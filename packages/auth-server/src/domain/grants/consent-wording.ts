@@ -13,7 +13,7 @@ const ABOUT_THE_USER = new Map([
 
 export const WITHOUT_ROLES = new Map([...ABOUT_THE_USER, ['profile', 'See your name and user name']]);
 
-/** Only first-party clients have these, and only the device page asks about those. */
+/** Scopes for first-party clients only. Only the device page asks for consent to such a client. */
 const AT_THIS_SERVER = new Map([
   [builtInScope('account'), 'Manage your account'],
   [builtInScope('admin'), 'Administer this server, if you are an administrator'],

@@ -15,7 +15,7 @@ export const POLL_INTERVAL = 5;
 /** RFC 8628 §6.1: with no vowels a code spells no word. Eight of these hold 34 bits. */
 const LETTERS = 'BCDFGHJKLMNPQRSTVWXZ';
 
-/** A device that has asked for access, and waits for a user to answer on another. */
+/** A device's request for access, which waits for a user to answer it in a browser on another device. */
 export interface DeviceRequest extends Access {
   hash: Buffer;
   clientId: string;
@@ -86,7 +86,7 @@ export async function notePoll({ db }: Store, { hash }: DeviceRequest): Promise<
   return anyRow(db, sql, [hash, now(), after(1 - POLL_INTERVAL)]);
 }
 
-/** Of any number of callers, on any node, one gets true. The device has a minute at least to learn of the answer. */
+/** Records the user's answer. Of any number of callers, one gets true. The device has a minute or more to poll. */
 export async function settle({ tx }: UnitOfWork, { hash }: DeviceRequest, userId: string, allowed: boolean) {
   const sql = `UPDATE grantwell.device_requests SET state = $2, decided_by = $3, expires_at = greatest(expires_at, $4)
     WHERE hash = $1 AND state = 'pending' RETURNING true`;

@@ -60,7 +60,7 @@ export interface Grant {
   clientGeneration: number;
   version: number;
   refreshHash: Buffer | null;
-  /** The key that its refresh token needs. */
+  /** The key that must be proved to use the grant's refresh token. */
   confirmation: Confirmation | null;
   /** Whether an earlier refresh token of the grant needed no key. */
   boundLate: boolean;
@@ -76,7 +76,7 @@ export interface Grant {
 export const oauthError = (code: string, why: string): Refusal => new Refusal(400, why, { code });
 export const invalidGrant = (why: string): Refusal => oauthError('invalid_grant', why);
 
-/** Whether the tenant or the client has revoked everything since. A newer generation only means a stale cache here. */
+/** Whether the tenant or client revoked everything after `made`. If `made` is newer, this node's cache is stale. */
 export const hasOldGeneration = (
   made: Pick<Grant, 'tenantGeneration' | 'clientGeneration'>,
   tenant: Tenant,
@@ -110,19 +110,19 @@ interface NewGrant {
   user: User;
   context: GrantContext;
   device: Device;
-  /** The browser session that allowed it, and with which it ends. */
+  /** The browser session in which the user allowed the grant. The grant ends with that session. */
   sessionId?: string;
   /** Whether the app was opened in that browser, and not on some other device. */
   inBrowser?: boolean;
 }
 
-/** The same for each sign-in to one app in one browser session, and of no use for matching users across apps. */
+/** The `sid` claim: the same for each sign-in to one app in one browser session, and unrelated between apps. */
 function sidOf({ vault }: UnitOfWork, { tenant, client }: Issuance, userId: string, place: string): string {
   const parts = [place, userId, tenant.generation, client.generation];
   return vault.hash('sid', parts.join(' ')).subarray(0, 16).toString('base64url');
 }
 
-/** The user must come from `holdUser` in the same transaction, so that no revocation can pass this grant by. */
+/** The user must come from `holdUser` in the same transaction, so that no concurrent revocation misses the grant. */
 export async function createGrant(
   unit: UnitOfWork,
   issuance: Issuance,

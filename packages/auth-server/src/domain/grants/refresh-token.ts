@@ -8,7 +8,7 @@ import { sameBytes, type Vault } from '../../platform/storage/vault.ts';
 export interface RefreshToken {
   grantId: string;
   text: string;
-  /** All that is stored. */
+  /** The only form of the token that is stored. */
   hash: Buffer;
 }
 
@@ -31,7 +31,7 @@ export const firstRefreshToken = (vault: Vault): RefreshToken => assemble(vault,
 export const successorOf = (vault: Vault, token: RefreshToken): RefreshToken =>
   assemble(vault, Buffer.from(token.grantId, 'hex'), vault.hash('refresh token successor', token.text));
 
-/** Nothing unless this server made the token. Says nothing about whether it still works. */
+/** Undefined unless this server made the token. Does not check whether the token still works. */
 export function parseRefreshToken(vault: Vault, text: string): RefreshToken | undefined {
   if (!SHAPE.test(text)) return undefined;
   const bytes = Buffer.from(text.slice(4), 'base64url');

@@ -5,7 +5,7 @@ import { completeKeys, type KeyState, sealedAs } from './generate.ts';
 import { createSigner, type Signer } from './signer.ts';
 
 export interface KeySet {
-  /** What `/jwks` publishes: the current keys, the next and the retired. */
+  /** What `/jwks` publishes: the current, next and retired keys. */
   jwks: { keys: JWK[] };
   /** The current keys first, which is the order in which the provider tries them. */
   privateJwks: JWK[];

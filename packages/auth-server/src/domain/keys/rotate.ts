@@ -63,7 +63,7 @@ export async function rotateKeys(unit: UnitOfWork, atOnce: boolean): Promise<voi
   await emit(unit, { type: 'keys.rotated', at_once: atOnce });
 }
 
-/** For a leaked key. Its access tokens die; refresh tokens do not depend on it, so nobody is signed out. */
+/** Revokes a leaked key and its access tokens. Refresh tokens do not depend on the key, so nobody is signed out. */
 export async function revokeKey(unit: UnitOfWork, kid: string): Promise<void> {
   const { tx, vault, tenant } = unit;
   const key = (await listKeys(unit)).find((listed) => listed.kid === kid);

@@ -21,7 +21,7 @@ async function advance(unit: UnitOfWork): Promise<void> {
   }
 }
 
-/** Moves on every key whose time has come. Any number of nodes may run it at once. */
+/** Replaces the current keys that are due, and deletes retired keys that are due. Many nodes may run it at once. */
 export async function advanceDueKeys(store: Store, stopping?: AbortSignal): Promise<void> {
   const tenants = await store.db.query<{ id: string }>(
     `SELECT DISTINCT t.id FROM grantwell.signing_keys k JOIN grantwell.tenants t ON t.id = k.tenant_id

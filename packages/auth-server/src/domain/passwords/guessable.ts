@@ -2,7 +2,7 @@ import { nameKey } from '../fields/names.ts';
 
 let common: Promise<Set<string>> | undefined;
 
-/** All in lower case. */
+/** Common passwords, all in lower case. */
 const loadCommon = async (): Promise<Set<string>> =>
   new Set((await import('@zxcvbn-ts/language-common')).dictionary['passwords-common']);
 
@@ -28,7 +28,7 @@ function repeatedPart(text: string): string | undefined {
   return undefined;
 }
 
-/** Longest first, so that an address goes whole before its parts do. */
+/** The words in a user's names, longest first, so that a whole address is removed before its parts are. */
 function wordsOf(names: string[]): string[] {
   const words = names.map(nameKey).flatMap((name) => [name, ...name.split(/[^\p{L}\p{M}\p{N}]+/u)]);
   return words.filter((word) => word.length >= 3).sort((a, b) => b.length - a.length);

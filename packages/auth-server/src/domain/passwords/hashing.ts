@@ -21,7 +21,7 @@ let decoy: Promise<string> | undefined;
 let running = 0;
 const queue: (() => void)[] = [];
 
-/** Both default to Argon2id and read each other's hashes. The first is faster, and not built for every platform. */
+/** Both libraries default to Argon2id and read each other's hashes. The first is faster, but lacks some platforms. */
 const load = (): Promise<Argon2> => import('@node-rs/argon2').catch(() => import('argon2'));
 
 async function inTurn<Result>(work: (argon2: Argon2) => Promise<Result>): Promise<Result> {

@@ -27,7 +27,7 @@ export async function hashNewPassword(tenant: Tenant, password: string, owner: O
   return hashPassword(password);
 }
 
-/** Hashes before a transaction or a lock is taken. A password that will not do is left for the rule to refuse. */
+/** Hashes a password before any lock is taken. Undefined for a bad one, which `addUser` or `setPassword` refuses. */
 export async function hashAhead(tenant: Tenant, password: string | undefined, owner: Owner) {
   const unlessRefused = (error: unknown) =>
     error instanceof Refusal && error.status === 400 ? undefined : Promise.reject(error);

@@ -40,7 +40,7 @@ export async function endSession(unit: Revoking, sessionId: string, reason: stri
   await endGrants(unit, 'session_id', sessionId, reason);
 }
 
-/** Stops a sign-in whose password was checked a moment ago, and ends the user's mailed links and passcodes. */
+/** A new generation stops the user's sign-ins in progress, and ends their mailed links and passcodes. */
 const nextGeneration = ({ tx, tenant }: Revoking, id: string) =>
   tx.query('UPDATE grantwell.users SET generation = generation + 1 WHERE tenant_id = $1 AND id = $2', [tenant.id, id]);
 

@@ -9,7 +9,7 @@ import { after, DAY, now } from '../../platform/time/clock.ts';
 /** SQL for whether the client under the alias `c` is told of sign-outs. */
 const LISTENS = `c.settings ? 'backchannel_logout_uri' AND NOT c.disabled`;
 
-/** An app's session, of whose end the app has to be told. A grant without `openid` has no `sid`. */
+/** A user's session at an app, which has ended. A grant without `openid` has no `sid`. */
 export interface EndedSignIn {
   sid: string | null;
   clientId: string;
@@ -19,8 +19,8 @@ export interface EndedSignIn {
 export const appDestination = (tenantId: string, clientId: string): string => `app ${tenantId} ${clientId}`;
 
 /**
- * Leaves out the apps that take no logout tokens, and the sessions that go on: the grants of one app in one browser
- * share a `sid`, which ends with the last of them that is live.
+ * The ended sessions that need a logout token. Leaves out apps that take none, and sessions that go on: the grants
+ * of one app in one browser share a `sid`, and that session ends only with the last live grant.
  */
 export const logoutsOwed = (db: Queryable, tenantId: string, ended: EndedSignIn[]): Promise<EndedSignIn[]> =>
   db.query(
@@ -45,7 +45,7 @@ export async function queueLogouts(unit: Omit<TenantTransaction, 'actor'>, ended
   await enqueue(unit, jobs);
 }
 
-/** A new sign-in in the same browser has the same `sid`, so a logout that still waits would end it. */
+/** Cancels a queued logout. A new sign-in in the same browser has the same `sid`, so that logout would end it. */
 export async function withdrawLogout(unit: TenantTransaction, sid: string): Promise<void> {
   await cancelJobs(unit, 'key', `logout ${sid}`);
   // A node of 0.1.0 may have queued it.
@@ -92,7 +92,7 @@ export async function sweepRevokedTenants({ db, vault }: Store, stopping: AbortS
   while (more && !stopping.aborted) more = await db.transaction((tx) => sweepBatch(tx, vault));
 }
 
-/** An app's own session can outlast its tokens. So its grant is kept while the browser can still sign out. */
+/** Keeps expired grants while their browser session lives, so that signing out can still send their apps a logout. */
 export async function keepGrantsToTell(db: Queryable, stopping?: AbortSignal): Promise<void> {
   const sql = `UPDATE grantwell.grants SET delete_at = $2 WHERE id = ANY (ARRAY(
     SELECT g.id FROM grantwell.grants g JOIN grantwell.browser_sessions s ON s.id = g.session_id

@@ -10,18 +10,18 @@ export type Revoking = TenantTransaction & { tenant: { settings: { revocation_ca
 /** Allows for clocks that differ, and for a node whose cache still holds a revocation id that was just revoked. */
 export const SLACK = MINUTE;
 
-/** The cap for all self-registered clients together, as a multiple of one client's. So one alone hits its own first. */
+/** The cap for all self-registered clients together, as a multiple of one client's cap, which is thus reached first. */
 const THIRD_PARTY_CAPS = 2;
 
-/** The cap for a whole tenant, likewise. It is higher, so that strangers' clients hit their shared cap first. */
+/** A tenant's cap, as a multiple of one client's. It is the highest, so third parties reach their own cap first. */
 const TENANT_CAPS = 10;
 
 export interface Revocation {
   /** A revocation id, a token's `jti` or a key's `kid`. All are random, and say nothing about anyone. */
   id: string;
-  /** When the last token that it touches expires. */
+  /** When the last token that this entry revokes expires. */
   until: Date;
-  /** The client whose share of the feed it counts against. */
+  /** The client whose cap this entry counts against. */
   clientId?: string;
   /** Set for a self-registered client's revocation id, which counts against the cap that such clients share. */
   thirdParty?: boolean;
@@ -106,7 +106,7 @@ async function collapseTenant(unit: Revoking): Promise<void> {
   await announce(unit, 'collapsed');
 }
 
-/** The same for all self-registered clients together: anyone can register more, so a cap for each bounds nothing. */
+/** Collapses the entries of all self-registered clients. Anyone can register more, so caps on each are not enough. */
 async function collapseThirdParties(unit: Revoking): Promise<void> {
   const { tx, tenant } = unit;
   const entries = 'grantwell.change_log WHERE tenant_id = $1 AND third_party AND expires_at > $2';

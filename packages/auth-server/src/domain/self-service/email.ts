@@ -17,7 +17,7 @@ export type PendingEmail = Link<{ email: string }>;
 
 const links = linkKind<PendingEmail['value']>('email', DAY);
 
-/** Says why the user cannot change or verify their address here, if they cannot. */
+/** Says why the user cannot change or verify their address here. Undefined if they can. */
 export async function whyEmailIsFixed(store: Store, { tenant, user }: Owner): Promise<string | undefined> {
   if (!store.sendsMail) return 'This server sends no mail, so it cannot confirm an address.';
   if (await isDirectoryUser(store.db, tenant.id, user.id)) return "Your organisation's directory holds your address.";

@@ -8,7 +8,7 @@ import { replacePassword } from '../users/passwords.ts';
 import type { Owner } from './requester.ts';
 import { keepsPasswords } from './switches.ts';
 
-/** Says why the user cannot choose a password here, if they cannot. */
+/** Says why the user cannot choose a password here. Undefined if they can. */
 export async function whyPasswordIsFixed({ db }: Store, { tenant, user }: Owner): Promise<string | undefined> {
   if (await isDirectoryUser(db, tenant.id, user.id)) return "Your organisation's directory holds your password.";
   return keepsPasswords(tenant) ? undefined : 'Passwords are turned off here.';

@@ -59,7 +59,7 @@ export async function requestReset(store: Store, { tenant, actor }: Requester, n
   });
 }
 
-/** A password here would let a directory's user in after the directory has shut them out. */
+/** Finds no link for a directory's user: a local password would let them in after the directory has shut them out. */
 export async function findReset(store: Store, tenant: Tenant, token: string): Promise<PendingReset | undefined> {
   requireReset(store, tenant);
   const link = await links.find(store, tenant.id, token);
@@ -67,7 +67,7 @@ export async function findReset(store: Store, tenant: Tenant, token: string): Pr
   return { ...link, user: link.user };
 }
 
-/** Ends every sign-in and starts none, so a second factor is still asked for. Returns what else can sign in. */
+/** Ends every sign-in and starts none, so a second factor is still asked for. Returns `otherWaysIn`'s sentence. */
 export async function resetPassword(store: Store, requester: Requester, pending: PendingReset, password: string) {
   const { tenant } = requester;
   const hash = await hashNewPassword(tenant, password, pending.user);

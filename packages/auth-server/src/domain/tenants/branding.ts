@@ -5,7 +5,7 @@ export const colour = z
   .regex(/^#([0-9a-f]{3}){1,2}$/i, 'must be a colour in hex, such as "#2f5bd7"')
   .overwrite((hex) => (hex.length === 4 ? hex.replace(/\w/g, '$&$&') : hex).toLowerCase());
 
-/** Small, because each node holds it in memory with the tenant's other settings. */
+/** A logo must be small, because each node holds it in memory with the tenant's other settings. */
 const LOGO_BYTES = 32 * 1024;
 
 /** What each kind of image begins with, read as Latin-1. */

@@ -27,7 +27,7 @@ export const tenantChanges = z.strictObject({
 
 export type TenantChanges = z.output<typeof tenantChanges>;
 
-/** Makes an empty tenant, unless there is one. Follow it with `saveTenant`, which audits. */
+/** Adds an empty tenant, unless the id is taken. Follow it with `saveTenant`, which writes the audit entry. */
 export async function ensureTenant(tx: Transaction, id: string): Promise<{ created: boolean }> {
   const sql = 'INSERT INTO grantwell.tenants (id) VALUES ($1) ON CONFLICT DO NOTHING RETURNING id';
   return { created: await anyRow(tx, sql, [id]) };
@@ -42,7 +42,7 @@ export function addTenant(store: Store, actor: Actor, id: string, settings: Tena
   });
 }
 
-/** Makes changes to one tenant take turns, and returns its stored settings. It may have been deleted meanwhile. */
+/** Locks the tenant's row and returns its stored settings. Refuses if the tenant has been deleted meanwhile. */
 export async function lockTenant({ tx, tenant }: UnitOfWork, mode: 'NO KEY UPDATE' | 'SHARE' = 'NO KEY UPDATE') {
   const sql = `SELECT settings, newer_settings FROM grantwell.tenants WHERE id = $1 FOR ${mode}`;
   const [stored] = await tx.query<StoredSettings>(sql, [tenant.id]);

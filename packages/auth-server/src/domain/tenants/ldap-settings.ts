@@ -19,7 +19,7 @@ const dn = z
 const attribute = z.string().regex(/^[a-z][a-z0-9-]{0,100}$/i, 'must be the name of an attribute');
 const filter = z.string().max(2000, 'is limited to 2,000 characters');
 
-/** Without the bind password. What is left out comes from the defaults of its `kind`. */
+/** A directory's settings, without the bind password. `withDefaults` fills in what is left out, by `kind`. */
 export const ldapSettings = z.strictObject({
   url: z.string().refine(isDirectoryUrl, 'must be ldaps://HOST[:PORT], or ldap://HOST[:PORT] for StartTLS'),
   ca: z.string().refine(isCertificate, 'must be one or more certificates in PEM, with no private key').optional(),

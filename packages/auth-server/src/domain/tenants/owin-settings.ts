@@ -4,7 +4,7 @@ import { claimName, isStandardField } from '../fields/custom-claims.ts';
 import { clientId, seconds, setOf } from '../fields/schemas.ts';
 import { type Api, isBuiltInScope } from './api-settings.ts';
 
-/** A token path comes before every route, so these would stop working. */
+/** A token path is matched before every route, so it must not hide one of these paths of the server's own. */
 const OWN_PATHS = `.well-known account admin api/account/changepassword api/account/logout api/account/register
   api/account/userinfo api/v1 assets authorize confirm-email developer device device_authorization docs forgot-password
   healthz interaction introspect jwks logout openapi.json par passcode readyz register reset-password revocations revoke
@@ -29,9 +29,9 @@ const fieldSource = z.union([claimName, z.strictObject({ claim: claimName, join:
 
 export const owinSettings = z.strictObject({
   token_paths: setOf(tokenPath).min(1, 'must name a path').default(['/Token']),
-  /** The first is assumed when a request names none. */
+  /** The first client is assumed when a request names none. */
   clients: setOf(clientId).min(1, 'must name a client'),
-  /** The Web API template's. Its apps never refresh. */
+  /** The default is that of ASP.NET's Web API template, whose apps never refresh. */
   access_token_lifetime: seconds(1, 365 * DAY).default(14 * DAY),
   /** Each field of the reply, with the claim that fills it. */
   extra_fields: z

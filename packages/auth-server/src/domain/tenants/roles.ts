@@ -38,7 +38,7 @@ export const searchRoles = (db: Queryable, tenantId: string, { q = '', limit, cu
     [tenantId, ADMIN_ROLE, cursor, q, limit, MOST_COUNTED + 1],
   );
 
-/** Returns those that are new. */
+/** Declares roles, and returns the names of those that did not exist yet. */
 export async function addRoles(unit: UnitOfWork, names: string[]): Promise<string[]> {
   const rows = await unit.tx.query<{ name: string }>(
     'INSERT INTO grantwell.roles SELECT $1, unnest($2::text[]) ON CONFLICT DO NOTHING RETURNING name',

@@ -9,9 +9,7 @@ export const needsSecondFactor = ({ settings }: Tenant, user: Holder): boolean =
 export const lacksSecondFactor = (tenant: Tenant, { user, amr }: { user: Holder; amr: string[] }): boolean =>
   needsSecondFactor(tenant, user) && !amr.includes('mfa');
 
-/**
- * Whether the user may set up an authenticator app. `off` yields to a role that needs one, or they could not sign in.
- */
+/** Whether the user may set up an authenticator app. One who needs a second factor may, even if that is `off`. */
 export const maySetUp = (tenant: Tenant, user: Holder): boolean =>
   tenant.settings.second_factor !== 'off' || needsSecondFactor(tenant, user);
 

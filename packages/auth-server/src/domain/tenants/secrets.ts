@@ -9,7 +9,7 @@ export const outsideSecret = z.string().min(1, 'must not be empty').max(4096, 'i
 
 const sealedAs = (tenantId: string, name: string): string => `secret of ${tenantId} for ${name}`;
 
-/** What the tenant shows to an upstream provider or to its directory. */
+/** Reads a secret with which the tenant authenticates to an upstream provider or to its directory. */
 export async function readSecret({ db, vault }: Rows, tenantId: string, name: string): Promise<string | undefined> {
   const [row] = await db.query<{ sealed: Buffer }>(
     'SELECT sealed FROM grantwell.tenant_secrets WHERE tenant_id = $1 AND name = $2',

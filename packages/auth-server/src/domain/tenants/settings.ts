@@ -36,7 +36,7 @@ export const tenantSettings = z.strictObject({
   sign_up: z.boolean().default(true),
   /** Given to whoever signs up, or first comes from an upstream provider or a directory. */
   default_roles: setOf(conferrableRole).default([]),
-  /** `off` stops people from setting one up. Those who have one are still asked for it. */
+  /** `off` stops people from setting up a second factor. Those who have one are still asked for it. */
   second_factor: z.enum(['off', 'optional', 'required']).default('optional'),
   /** Roles whose holders must have a second factor. */
   second_factor_roles: setOf(roleName).default([]),

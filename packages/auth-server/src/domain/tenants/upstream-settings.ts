@@ -5,7 +5,7 @@ import { label, scopeName, setOf } from '../fields/schemas.ts';
 const isIssuer = (text: string): boolean =>
   /^[!-~]{1,500}$/.test(text) && !/[?#@]/.test(text) && URL.canParse(text) && isSafeTransport(new URL(text));
 
-/** Without its secret. Only what was set is stored, so each default is applied where the field is used. */
+/** A provider's settings, without its secret. Only what was set is stored; defaults are applied where they are used. */
 export const upstreamSettings = z.strictObject({
   id: z.string().regex(/^[a-z0-9][a-z0-9-]{0,62}$/, 'must be up to 63 lower-case letters, digits and hyphens'),
   name: label.optional(),
@@ -25,7 +25,7 @@ export type Upstream = z.output<typeof upstreamSettings>;
 
 export const nameOf = (upstream: Upstream): string => upstream.name ?? upstream.id;
 
-/** In the form in which it is compared and stored. */
+/** A provider's issuer URL, normalised for comparing and storing. */
 export const issuerOf = ({ issuer }: { issuer: string }): string => new URL(issuer).href;
 
 export const upstreamSecretName = (upstream: Upstream): string => `upstream ${upstream.id}`;

@@ -41,7 +41,7 @@ export function beginIssuance({ tenant, client, confirmation }: Recipient, targe
   return { ...target, tenant, client, confirmation, issuedAt, expiresAt: issuedAt + lifetime };
 }
 
-/** As short as a revocation id. `randomUUID` draws on a pool, and is several times quicker than `randomBytes`. */
+/** A `jti` as short as a revocation id. `randomUUID` draws on a pool, so it is much quicker than `randomBytes`. */
 const randomId = (): string => Buffer.from(randomUUID().replaceAll('-', ''), 'hex').toString('base64url');
 
 /** The claims that are about the token itself, and not about its subject. */
@@ -79,5 +79,5 @@ export function revocationIds({ tenant, client }: Recipient, own: string): strin
   return [tenant.revocationId, client.revocationId, own, ...shared];
 }
 
-/** A client's id is never a user's. */
+/** A client's own token has the client's id as `sub`, and no user can have that id. */
 export const isForUser = (claims: AccessClaims): boolean => claims.sub !== claims.client_id;

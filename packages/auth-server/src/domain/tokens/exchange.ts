@@ -30,11 +30,11 @@ async function readSource(db: Queryable, { tenant, client, keys }: Exchanger, to
   return claims;
 }
 
-/** Whether the first token of the chain was a self-registered client's. The id that shows it can change: no cache. */
+/** Whether the chain began with a self-registered client's token. Read afresh, as the shared revocation id changes. */
 const beganWithThirdParty = (db: Queryable, { tenant, rev }: Pick<AccessClaims, 'tenant' | 'rev'>): Promise<boolean> =>
   anyRow(db, 'SELECT FROM grantwell.tenants WHERE id = $1 AND third_party_mark = ANY ($2)', [tenant, rev]);
 
-/** A token with which a service calls another API for the user who called it. All that it says of them is the source's. */
+/** Makes the token with which a service calls another API for a user. The user's claims come from the source token. */
 export async function exchange(
   db: Queryable,
   exchanger: Exchanger,
@@ -42,7 +42,7 @@ export async function exchange(
   asked: Asked,
 ): Promise<{ issuance: Issuance; claims: AccessClaims }> {
   const { tenant, client } = exchanger;
-  // The source's key is its holder's, and was proved to the service.
+  // The source's `cnf` is dropped: that key belongs to the service's caller, and not to the service.
   const { cnf: _key, ...source } = await readSource(db, exchanger, token);
   const held = { scopes: scopesOf(source.scope), thirdParty: await beganWithThirdParty(db, source) };
   const usual = beginIssuance(exchanger, targetOfExchange(tenant, client, held, asked));

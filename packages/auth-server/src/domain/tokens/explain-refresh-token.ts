@@ -20,7 +20,7 @@ const REUSED: Refused = {
 const NOT_ALLOWED: Refused = { cause: 'not_allowed', detail: 'Its client may no longer use the refresh_token grant.' };
 const MFA_REQUIRED: Refused = { cause: 'mfa_required', detail: 'Its user must sign in again, with a second factor.' };
 
-/** These leave the grant's row as it is, so there is no record of the time. */
+/** Why a grant ended with its tenant, client or user. None of these changes the grant's row, so no time is known. */
 function endedWith(tenant: Tenant, client: Client | undefined, grant: Grant): Refused {
   const revoked = (reason: string): Refused => ({ cause: 'revoked', detail: `It was revoked: ${reason}.` });
   if (tenant.disabled) return revoked('the tenant was disabled');
@@ -42,7 +42,7 @@ function refusalOf(verdict: Verdict, tenant: Tenant, client: Client, grant: Gran
   return { cause: 'expired', detail: `It expired at ${at}, by its client's idle or absolute lifetime.` };
 }
 
-/** The claims are its grant's: a refresh token holds none. */
+/** Says why a refresh token would be refused, if it would. It holds no claims, so those of its grant are returned. */
 export async function explainRefreshToken(
   { db, vault, rootIssuer }: Store,
   token: RefreshToken,

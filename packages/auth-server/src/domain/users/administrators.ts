@@ -12,7 +12,7 @@ const canAdminister = ({ roles, disabled }: Privileges): boolean => !disabled &&
 export const lockAdministrators = ({ tx, tenant }: UnitOfWork): Promise<void> =>
   lock(tx, `administrators of ${tenant.id}`);
 
-/** Their ids. Only enabled users count: a service that has the role cannot open the console. */
+/** The administrators' ids. Only enabled users count: a service with the role cannot open the console. */
 export async function listAdministrators(db: Queryable, tenantId: string): Promise<string[]> {
   const rows = await db.query<{ id: string }>(
     `SELECT u.id FROM grantwell.role_holders h JOIN grantwell.users u ON (u.tenant_id, u.id) = (h.tenant_id, h.user_id)

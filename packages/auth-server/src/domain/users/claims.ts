@@ -19,6 +19,6 @@ export function identityClaims(user: User, scopes: string[]): Claims & { sub: st
   return { ...claims, sub: user.id };
 }
 
-/** Roles and custom claims carry a user's authority, and the consent page gives away only scopes. */
+/** Hides roles and custom claims from a self-registered client: they carry authority that no consent page mentions. */
 export const userAsSeenBy = (client: Client, user: User): User =>
   isSelfRegistered(client) ? { ...user, roles: [], claims: {} } : user;

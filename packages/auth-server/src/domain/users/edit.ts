@@ -34,7 +34,7 @@ async function claimNames(unit: UnitOfWork, id: string, names: Pick<UserChanges,
   }
 }
 
-/** `hashed` is from `hashAhead`. */
+/** `hashed` is the password's hash, if `hashAhead` has made it already. */
 export async function addUser(unit: UnitOfWork, input: NewUser, hashed?: string): Promise<User> {
   const { tx, tenant } = unit;
   const { id = randomUUID(), username, email, roles = [] } = input;
@@ -84,7 +84,7 @@ export async function updateUser(unit: UnitOfWork, id: string, changes: UserChan
   return changed;
 }
 
-/** Changes only the roles that are named, so that it undoes nobody else's change. Returns those that the user has. */
+/** Changes only the named roles, so that a concurrent change to others is kept. Returns the user's roles afterwards. */
 export async function changeRoles(unit: UnitOfWork, id: string, given: string[], taken: string[] | 'all') {
   const { roles: held } = await lockUser(unit, id);
   const kept = taken === 'all' ? [] : held.filter((role) => !taken.includes(role));
@@ -93,7 +93,7 @@ export async function changeRoles(unit: UnitOfWork, id: string, given: string[],
   return roles;
 }
 
-/** Returns how many grants it ended. */
+/** Signs a user out everywhere, and returns how many grants that ended. */
 export async function revokeUser(unit: UnitOfWork, id: string): Promise<number> {
   const grants = await endUserGrants(unit, id, 'the user was signed out everywhere');
   await emit(unit, { type: 'user.revoked', userId: id, grants });

@@ -24,7 +24,7 @@ interface UserField {
 const text = (input: z.ZodString) => ({ input: input.nullable().default(null), output: z.string().nullable() });
 const flag = { input: z.boolean().default(false), output: z.boolean() };
 
-/** Each is a column of `users`. The SQL, the JSON APIs, `apply`, the console, the importer and the claims read this. */
+/** A user's fields, each a column of `users`. The SQL, APIs, `apply`, console, importer and claims read this table. */
 export const USER_FIELDS = {
   username: {
     input: username,

@@ -65,8 +65,8 @@ export async function lockUnchangedUser({ tx, tenant }: UnitOfWork, seen: User):
 }
 
 /**
- * The user as they are now, kept so until the transaction ends. Nothing if they have been disabled, deleted
- * or signed out everywhere since `seen` was read.
+ * Reads the user again, and blocks changes to them until the transaction ends. Undefined if they have been disabled,
+ * deleted or signed out everywhere since `seen` was read.
  */
 export async function holdUser(
   { tx, tenant }: UnitOfWork,

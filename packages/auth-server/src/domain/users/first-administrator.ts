@@ -8,7 +8,7 @@ import { hasAdministrator, lockAdministrators } from './administrators.ts';
 import { addUser } from './edit.ts';
 import { isNameTaken } from './find.ts';
 
-/** Nothing if the default tenant has an administrator, or takes no passwords. The password is stored only as a hash. */
+/** Adds nobody if the default tenant has an administrator, or takes no passwords. Only a hash is stored. */
 export function addFirstAdministrator(store: Store): Promise<{ username: string; password: string } | undefined> {
   return transact(store, DEFAULT_TENANT, SYSTEM, async (unit) => {
     const { tx, tenant } = unit;

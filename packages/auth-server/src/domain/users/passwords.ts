@@ -14,8 +14,8 @@ import { lockUser, requireUserById, type User } from './find.ts';
 import { noticeTo } from './notices.ts';
 
 /**
- * Takes as long with no user as with one. An imported hash, or one made with other parameters, is replaced while the
- * password is at hand, even if the policy for new passwords would refuse it.
+ * Takes as long for an unknown user as for a real one. On a match, an imported or outdated hash is replaced, even if
+ * the policy for new passwords would refuse the password.
  */
 export async function isPasswordOf(
   { db, vault }: Store,
@@ -56,10 +56,10 @@ export async function replacePassword(unit: UnitOfWork, id: string, change: Pass
   await emit(unit, { type: 'user.password_changed', userId: id }, notice);
 }
 
-/** What the console, the admin API, the command and `apply` all do. `hashed` is from `hashAhead`. */
+/** Sets a password as an administrator. `hashed` is its hash, if `hashAhead` has made it already. */
 export async function setPassword(unit: UnitOfWork, id: string, password: string, hashed?: string): Promise<void> {
   const user = await requireUserById(unit.tx, unit.tenant.id, id);
-  // It would let the user in after the directory has shut them out.
+  // A local password would let the user in after the directory has shut them out.
   if (await isDirectoryUser(unit.tx, unit.tenant.id, id)) {
     throw new Refusal(409, `The directory holds the password of ${user.username}.`);
   }

@@ -9,7 +9,7 @@ import type { User } from './find.ts';
 
 const OWN = 'tenant_id = $1 AND id = $2';
 
-/** Notes that whoever made the account has not shown that its address is theirs. Verifying or changing it clears that. */
+/** Notes that the account's maker has not proved its address. Verifying or changing the address clears the note. */
 export const markUnproven = (unit: UnitOfWork, id: string) => updateRow(unit, 'users', id, { unproven: true });
 
 export const isUnproven = (db: Queryable, tenantId: string, userId: string): Promise<boolean> =>

@@ -37,7 +37,7 @@ export interface SignInCount {
 
 const startOf = (step: number, time: Date): Date => fromEpochSeconds(Math.floor(epochSeconds(time) / step) * step);
 
-/** Counted as they happen, so that a chart costs the same whatever the size of the log. */
+/** Sign-ins are counted as they happen, so that a chart costs the same whatever the size of the audit log. */
 async function countSignIn(db: Queryable, tenantId: string, succeeded: boolean): Promise<void> {
   await db.query(
     `INSERT INTO grantwell.sign_in_counts AS c VALUES ($1, $2, pg_backend_pid() % 16, $3, $4)

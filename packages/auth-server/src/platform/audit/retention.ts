@@ -9,7 +9,7 @@ export type AuditedTenant = { id: string; settings: { audit_retention_days: numb
 /** Entries from before this are never shown, whether or not they have been deleted yet. */
 export const keptSince = ({ settings }: AuditedTenant): Date => after(-settings.audit_retention_days * DAY);
 
-/** Goes by each tenant's period as it is now, so a change applies to the entries that exist. Any node may run it. */
+/** Deletes entries past each tenant's current retention period, so a change covers old entries. Any node may run it. */
 export async function trimAuditLog(db: Queryable, stopping?: AbortSignal): Promise<void> {
   const sql = `DELETE FROM grantwell.audit_log WHERE id = ANY (ARRAY(
     SELECT old.id FROM grantwell.tenants t, LATERAL (

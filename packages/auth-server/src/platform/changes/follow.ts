@@ -49,8 +49,7 @@ interface Reading extends Position {
   changes: Change[];
 }
 
-// Rows restored from another Postgres can bear transaction ids that this one has yet to reach, so they are not
-// `newest`.
+// Rows restored from another Postgres can have transaction ids ahead of this server's. `newest` leaves those out.
 const read = (db: Queryable, condition: string, values: unknown[]): Promise<Reading> =>
   queryOne(
     db,

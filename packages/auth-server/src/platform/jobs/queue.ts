@@ -10,9 +10,9 @@ export interface Job<Payload = unknown> {
   destination: string;
   /** While a job with this key waits, no second one is queued. */
   key?: string;
-  /** It is stored encrypted, so it may hold links and codes. */
+  /** Stored encrypted, so it may hold links and codes. */
   payload: Payload;
-  /** From then on it is of no use, and is no longer tried. */
+  /** From this time on the job is of no use, and is no longer tried. */
   expiresAt: Date;
 }
 

@@ -2,14 +2,14 @@ import type { Job } from '../jobs/queue.ts';
 import { after, DAY } from '../time/clock.ts';
 
 export interface Mail {
-  /** With no address it is queued all the same, and dropped unsent. So time does not show who has an account. */
+  /** A mail with no address is still queued, then dropped unsent, so that timing does not show who has an account. */
   to: string | null | undefined;
   subject: string;
   /** Plain text. */
   paragraphs: string[];
   /** Shown after the first paragraph: a link to follow, or a code to type. */
   action?: { label: string; url: string } | { code: string };
-  /** Seconds after which it is no use, and is no longer tried. Three days by default. */
+  /** Seconds after which the mail is of no use, and is no longer tried. Three days by default. */
   lifetime?: number;
 }
 

@@ -8,7 +8,7 @@ export type Transport = (mail: QueuedMail & { to: string }, id: string) => Promi
 const PATIENCE_MS = 10_000;
 /** A server may scan a mail before it says yes. Giving up then would send a second copy. */
 const SILENCE_MS = 30_000;
-/** For the whole try. */
+/** The limit for one whole try, from connecting to the last reply. */
 const DEADLINE_MS = 90_000;
 
 export async function openSmtp(url: string) {
@@ -39,7 +39,7 @@ function bySmtp(url: string, from: string): Transport {
   };
 }
 
-/** For the person at the demo's terminal. It holds codes and links, so it never goes through the log. */
+/** Prints the demo's mail on the terminal. Mail holds codes and links, so it never goes through the log. */
 const toTerminal: Transport = async (mail) => {
   const { subject, text } = compose(mail);
   console.log(`\nMail to ${mail.to}: ${subject}\n\n${text.replace(/^(?=.)/gm, '  ')}`);

@@ -7,7 +7,7 @@ export interface Records<Value> {
   put(id: string, value: Value, lifetime: number): Promise<void>;
   /** Of any number of callers with one id, on any node, exactly one gets true. */
   putOnce(id: string, value: Value, lifetime: number): Promise<boolean>;
-  /** Nothing if it has expired. */
+  /** Undefined if the record has expired. */
   find(id: string): Promise<{ value: Value; spent: boolean } | undefined>;
   /** Of any number of callers, on any node, at most one gets true. */
   spend(id: string): Promise<boolean>;

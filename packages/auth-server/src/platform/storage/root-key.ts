@@ -16,19 +16,19 @@ export function wrapKey(key: Buffer, secret: string): WrappedKey {
   return { salt, wrapped: wrapper(secret, salt).seal(CONTEXT, key.toString('base64')) };
 }
 
-/** Nothing if none of the secrets is the one that wrapped it. */
+/** Undefined if none of the secrets is the one that wrapped the key. */
 export function unwrapKey({ salt, wrapped }: WrappedKey, secrets: (string | undefined)[]): Buffer | undefined {
   for (const secret of secrets) {
     try {
       if (secret) return Buffer.from(wrapper(secret, salt).open<string>(CONTEXT, wrapped), 'base64');
     } catch {
-      // The next may fit.
+      // A wrong secret fails to decrypt. The next secret may be the right one.
     }
   }
   return undefined;
 }
 
-/** Nothing for a database that has no key yet. */
+/** Undefined for a database that has no root key yet. */
 export async function findWrappedKey(db: Queryable): Promise<WrappedKey | undefined> {
   const table = await queryOne<{ id: unknown }>(db, `SELECT to_regclass('grantwell.root_key') AS id`);
   return table.id ? (await db.query<WrappedKey>('SELECT salt, wrapped FROM grantwell.root_key'))[0] : undefined;
@@ -54,7 +54,7 @@ export async function createRootKey(db: Queryable, secret: string, oldSecret?: s
   return key;
 }
 
-/** The key itself stays, and with it every hash and encrypted value. So nobody is signed out. */
+/** Wraps the same root key with a new secret. Every hash and encrypted value stays valid, so nobody is signed out. */
 export async function rewrapRootKey(db: Queryable, key: Buffer, secret: string): Promise<void> {
   const { salt, wrapped } = wrapKey(key, secret);
   await db.query('UPDATE grantwell.root_key SET salt = $1, wrapped = $2', [salt, wrapped]);

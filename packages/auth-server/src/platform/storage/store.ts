@@ -12,13 +12,13 @@ import { authSchema } from '../../../../../migrations/auth/index.ts';
 import { createRootKey, readRootKey } from './root-key.ts';
 import { createVault, type Vault } from './vault.ts';
 
-/** The database, and what it takes to understand its rows. */
+/** The database, with the vault and the settings that are needed to read its rows. */
 export interface Store {
   db: Database;
   vault: Vault;
   /** The default tenant's issuer, from which the others' follow. */
   rootIssuer: string;
-  /** Without a way to send it, the features that need mail are off. */
+  /** False if the server has no way to send mail. The features that need mail are then off. */
   sendsMail: boolean;
 }
 

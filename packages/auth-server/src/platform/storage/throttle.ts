@@ -36,7 +36,7 @@ export function networkOf(caller: string): string {
   return numbers.flatMap((number) => [number >> 8, number & 255]).join('.');
 }
 
-/** People type passwords into the name field, so not even a key is stored as it came. */
+/** Counters are stored under a hash of their key, because people type passwords into the name field. */
 const stored = (vault: Vault, key: string): string => vault.hash('throttle', key).toString('base64url');
 
 /** Several counts in one read, with the seconds until each starts again. Those at zero are left out. */

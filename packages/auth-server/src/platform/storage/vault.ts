@@ -25,7 +25,7 @@ export function createVault(rootKey: Buffer): Vault {
   // Node takes a key object several times faster than bytes.
   const derive = (use: string) => createSecretKey(Buffer.from(hkdfSync('sha256', rootKey, '', `grantwell ${use}`, 32)));
   let pool = Buffer.alloc(0);
-  /** Drawn many at a time, since a call to the generator costs more than sealing does. None is given twice. */
+  /** Nonces are drawn many at a time, since a call to the generator costs more than sealing. None is used twice. */
   const nextNonce = (): Buffer => {
     if (pool.length === 0) pool = randomBytes(NONCE * 256);
     const nonce = pool.subarray(0, NONCE);

@@ -64,7 +64,7 @@ type Handle = (form: URLSearchParams, basicSecret: string | undefined) => Promis
  */
 export function clientRequests(store: Store, catalog: Catalog) {
   const barredUntil = new LRUCache<string, number>({ max: 10_000 });
-  /** Guesses on their way to the database. Without these, any number sent together would all be tried. */
+  /** Wrong guesses that are still being written to the database. Without this count, a burst would all be tried. */
   const uncounted = new Map<string, number>();
 
   async function countGuess(key: string): Promise<number> {
@@ -116,7 +116,7 @@ export async function clientOf(catalog: Catalog, tenant: Tenant, { oidc }: KoaCo
 
 export type Providers = (tenant: Tenant) => Promise<Provider>;
 
-/** Beyond the provider's checks. A `jti` is remembered until its assertion expires, so that is bounded (RFC 7523 §3). */
+/** Limits a client assertion's lifetime, because its `jti` has to be remembered until it expires (RFC 7523 §3). */
 export function checkAssertion({ exp }: Record<string, unknown>): void {
   if (Number(exp) > epochSeconds() + DAY) {
     throw new errors.InvalidClientAuth('the client_assertion is valid for more than a day');

@@ -22,7 +22,7 @@ export function cors(catalog: Catalog): Middleware<Partial<TenantState>> {
     ctx.remove('Access-Control-Expose-Headers');
     const origin = ctx.get('Origin');
     if (!origin) return;
-    // In an outage the origins cannot be looked up, and the answer says nothing but that.
+    // In an outage the origins cannot be looked up. Any origin may read the 503, which reveals nothing else.
     const outage = ctx.status === 503;
     const preflight = ctx.method === 'OPTIONS';
     if (preflight) ctx.status = 204;

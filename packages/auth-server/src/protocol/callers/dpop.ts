@@ -43,7 +43,7 @@ export async function provenKey(store: Store, ctx: TenantContext, accessToken?: 
       Promise.reject(error instanceof errors.InvalidDpopProof ? invalidProof(String(error.error_description)) : error),
   );
   const seen = records(store.db, store.vault, ctx.state.tenant.id, 'DPoP proof');
-  // A proof that is dated ahead is good for both sides of its window.
+  // A proof that is dated ahead stays valid for up to twice the window, so it is remembered that long.
   const first = await seen.putOnce(`${thumbprint} ${jti}`, {}, 2 * PROOF_WINDOW + MINUTE);
   if (!first) throw invalidProof('the DPoP proof was used before');
   return thumbprint;

@@ -9,7 +9,7 @@ import { href } from '../../http/pages/layout.ts';
 import type { Vault } from '../../platform/storage/vault.ts';
 import { signInPath } from '../../sign-in/sessions/return-to.ts';
 
-/** `back` is the page to come back to as someone else. */
+/** `back` is the page to return to after signing in as someone else. */
 export const signedInAs = (ctx: TenantContext, user: User, back: string): Html =>
   html`<p class="quiet">Signed in as <strong>${user.username}</strong>.
     <a href="${href(ctx, signInPath(back))}">Not you?</a></p>`;

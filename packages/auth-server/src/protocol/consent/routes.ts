@@ -76,7 +76,7 @@ export function addInteractionRoutes(router: TenantRouter, { store, catalog, pro
     await withStep(ctx, ctx.params.uid, async (step) => {
       const { interaction, client } = step;
       const { user } = step.session;
-      // Someone else may have signed in since the page was shown. They have to see it for themselves.
+      // Someone else may have signed in since the page was shown. That user has to be asked for consent themselves.
       if (interaction.prompt.name !== 'consent' || form.get('user') !== user.id) {
         return seeOther(ctx, interactionPath(interaction));
       }

@@ -10,8 +10,8 @@ import { href, sendPage } from '../../http/pages/layout.ts';
 const LONGEST_CARRIED = 1500;
 
 /**
- * The page of a sign-in in progress. It carries the app's request in its query, so that it can offer the way back
- * after the server has forgotten it. A pushed request stays private, and a hint is a token.
+ * The path of a sign-in in progress. Its query carries the app's request, so that the page can offer to start again
+ * after the server has forgotten the request. A pushed request and an `id_token_hint` are private, and left out.
  */
 export function interactionPath(interaction: Interaction): string {
   const { id_token_hint: _hint, ...params } = interaction.params;
@@ -23,7 +23,7 @@ export function interactionPath(interaction: Interaction): string {
   return `/interaction/${interaction.uid}?${carried ? whole : new URLSearchParams({ client_id: String(params.client_id) })}`;
 }
 
-/** After Back, a second click or a long wait. The query is trusted for nothing: `/authorize` checks it again. */
+/** The page for a sign-in that has ended. Nothing in the query is trusted: `/authorize` checks it again. */
 export async function sendWayBack(catalog: Catalog, ctx: TenantContext): Promise<void> {
   const query = new URLSearchParams(ctx.querystring);
   const client = await catalog.client(ctx.state.tenant.id, query.get('client_id') ?? '');

@@ -12,7 +12,7 @@ import { epochSeconds, MINUTE, now } from '../../platform/time/clock.ts';
 import { attemptOf, guess } from '../../sign-in/attempts/guesses.ts';
 import type { BrowserSession } from '../../sign-in/sessions/sessions.ts';
 
-/** A device's request, before the user who typed its code. */
+/** A device's request, as it is put to the signed-in user who typed its code. */
 export interface Question {
   request: DeviceRequest;
   client: Client;

@@ -46,7 +46,7 @@ export function addDevicePages(router: TenantRouter, store: Store, catalog: Cata
     const back = pathOfCode(typed);
     const session = await requireSession(store, ctx, { back });
     if (!session) return;
-    // Someone else may have signed in since the page was shown. They have to see it for themselves.
+    // Someone else may have signed in since the page was shown. That user has to be asked for consent themselves.
     if (form.get('user') !== session.user.id) return seeOther(ctx, back);
     const question = await findOrAskAgain(ctx, session, typed);
     if (!question) return;

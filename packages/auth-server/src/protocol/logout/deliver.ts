@@ -14,7 +14,7 @@ import { epochSeconds, HOUR, MINUTE } from '../../platform/time/clock.ts';
 const TIMEOUT_MS = 5000;
 const FORM = { 'Content-Type': 'application/x-www-form-urlencoded' };
 
-/** OpenID Connect Back-Channel Logout §2.4. Each try signs its own, so that it is fresh and none is stored. */
+/** OpenID Connect Back-Channel Logout §2.4. Each try signs a new token, so that it is fresh and none is stored. */
 async function logoutToken(catalog: Catalog, client: Client, { userId, sid }: EndedSignIn): Promise<string> {
   const { tenantId } = client;
   const [tenant, keys] = [await catalog.tenant(tenantId), await catalog.keys(tenantId)];

@@ -10,9 +10,7 @@ import type { Store } from '../../platform/storage/store.ts';
 import { epochSeconds, HOUR } from '../../platform/time/clock.ts';
 import { currentSession, signOut } from '../../sign-in/sessions/sessions.ts';
 
-/**
- * What the provider sees of this browser. The form's state is kept after use, so a second click ends like the first.
- */
+/** What the provider sees of this browser. The sign-out form's state outlives its use, so a double click works. */
 export async function browserView(store: Store, ctx: TenantContext): Promise<BrowserView> {
   const session = await currentSession(store, ctx);
   const states = records<unknown>(store.db, store.vault, ctx.state.tenant.id, 'BrowserState');
@@ -73,7 +71,7 @@ export async function sendSignedOutPage(store: Store, ctx: TenantContext): Promi
   });
 }
 
-/** For a confirmation that is stale, or that another site sent. */
+/** The page for a sign-out confirmation that is stale, or that another site sent. */
 export function signOutAgain(ctx: TenantContext): void {
   sendPage(ctx, {
     status: 400,

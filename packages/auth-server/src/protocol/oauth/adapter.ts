@@ -11,12 +11,10 @@ import { MINUTE } from '../../platform/time/clock.ts';
 
 export const INTERACTION_LIFETIME = 120 * MINUTE;
 
-/**
- * The provider wants a secret in a client's metadata. `useSecretCheck` replaces its comparison, so this is never used.
- */
+/** The provider wants a secret in a client's metadata. It is never compared: `useSecretCheck` replaces that step. */
 const STAND_IN_SECRET = randomSecret();
 
-/** With no `scope`: that is checked in one place, for every grant, by `grantableAccess`. */
+/** A client as the provider sees it. `scope` is left out, because `grantableAccess` checks scopes for every grant. */
 function clientMetadata({ id, settings }: Client): AdapterPayload {
   const byCode = settings.grant_types.includes('authorization_code');
   return {
@@ -35,7 +33,7 @@ function clientMetadata({ id, settings }: Client): AdapterPayload {
   };
 }
 
-/** What the provider may ask of each of its models. Anything else means that it has strayed, and fails. */
+/** The storage operations that the provider needs for each model. `adapterFor` makes any other call fail. */
 function operations(store: Store, catalog: Catalog, tenant: Tenant, model: string): Partial<Adapter> {
   const kept = records<AdapterPayload>(store.db, store.vault, tenant.id, model);
   const find = async (id: string): Promise<AdapterPayload | undefined> => {

@@ -14,8 +14,8 @@ export const feedMetadata = (rootIssuer: string): Record<string, string> => ({
 });
 
 /**
- * Anyone can make up cursors, and each needs its own signature. So answers of this many entries are limited to so many
- * a second. A guard that is refused asks for the full list next, which is signed once for all callers.
+ * Anyone can make up cursors, and each needs its own signature. So only `aSecond` answers a second may hold `entries`
+ * or more. A guard that is refused asks for the full list next, which is signed once for all callers.
  */
 const LONG = { entries: 500, aSecond: 4 };
 

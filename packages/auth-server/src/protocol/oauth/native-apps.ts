@@ -2,7 +2,7 @@ import type { Client } from '../../domain/clients/find.ts';
 import { isNativeRedirect, isPublic } from '../../domain/clients/settings.ts';
 import { isSelfRegistered } from '../../domain/clients/third-party.ts';
 
-/** RFC 8252 §8.5. Only an installed app has one, and a secret that was shipped in it proves nothing. */
+/** RFC 8252 §8.5. Only an installed app has its own URI scheme, and a secret shipped in such an app proves nothing. */
 export const hasOwnScheme = (redirectUri: string): boolean => !/^https?:/i.test(redirectUri);
 
 /**

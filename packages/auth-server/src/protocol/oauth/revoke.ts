@@ -28,7 +28,7 @@ export async function revoke(store: Store, actor: Actor, { tenant, client, keys,
       if (ended) await emit(unit, { type: 'grant.revoked', userId: grant.user.id, clientId: client.id });
     });
   }
-  // A guard accepts a token for a little while past its expiry, so that one still needs revoking.
+  // A guard accepts a token for a little while past its expiry, so a token that has just expired is revoked too.
   const result = await checkAccessToken(store.db, tenant, keys, token, SLACK);
   if ('cause' in result) return;
   const { jti, exp, client_id: clientId } = result.claims;

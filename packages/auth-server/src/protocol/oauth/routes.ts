@@ -31,7 +31,7 @@ function singleParameters(form: URLSearchParams): Record<string, string> {
   return Object.fromEntries([...form].filter(([, value]) => value));
 }
 
-/** A form posted from another site brings no SameSite cookie. The redirect does. */
+/** Redirects a POST to a GET, because a form posted from another site brings no SameSite cookie and the GET does. */
 async function repeatAsGet(ctx: TenantContext): Promise<void> {
   const query = String(await readForm(ctx));
   if (query.length > 8 * 1024) throw new Refusal(413, 'This request is limited to 8 KiB, as it has to fit in a URL.');
@@ -87,7 +87,7 @@ export function addProtocolRoutes(
   );
   router.post(DEVICE_PATH, (ctx) =>
     fromClient(ctx, async (form) => {
-      // RFC 8707 §2: this one alone may come more than once.
+      // RFC 8707 §2: `resource` is the only parameter that may come more than once.
       const resource = form.getAll('resource').filter(Boolean);
       form.delete('resource');
       const params = singleParameters(form);

@@ -13,7 +13,7 @@ const BY_ADDRESS = { name: 'register-address', tries: 50, seconds: HOUR };
 const BY_TENANT = { name: 'register-tenant', tries: 1000, seconds: HOUR };
 const BY_CLIENT = { name: 'register-change', tries: 50, seconds: HOUR };
 
-/** Counted in the transaction, so that a request that is refused uses up nothing. */
+/** Counts a try inside the transaction, so that a refused request uses up none of the limit. */
 const countIn = ({ tx, vault, tenant }: UnitOfWork, limit: Limit, key: string, what: string): Promise<void> =>
   throttle({ db: tx, vault }, limit, `${tenant.id} ${key}`, what);
 

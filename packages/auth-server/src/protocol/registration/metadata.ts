@@ -46,7 +46,7 @@ export function readMetadata(body: unknown): {
   return { metadata: { ...CLEARED, ...rest, grant_types: grants } as Metadata, id: client_id, secret: client_secret };
 }
 
-/** With no null anywhere: strict clients refuse the whole answer for one. */
+/** A client's metadata with every null left out, because strict clients refuse an answer that has one. */
 export function describeMetadata({ settings }: Client): Record<string, unknown> {
   const chosen = Object.entries(settings).filter(([name]) => name in settable.shape);
   return {

@@ -4,10 +4,10 @@ import { extname } from 'node:path';
 import { Worker } from 'node:worker_threads';
 import type { Prehash } from './legacy-hash.ts';
 
-/** It is .ts in a clone and .js in the package, like this file. */
+/** The thread's file ends in .ts in a clone and in .js in the package, as this file does. */
 const THREAD = new URL(`./bcrypt-thread${extname(import.meta.url)}`, import.meta.url);
 
-/** No more than the hashing queue runs at once. */
+/** Threads to use again. There are never more of them than the hashing queue runs at once. */
 const idle: Worker[] = [];
 
 const LOOKS_PREHASHED = /^([A-Za-z0-9+/]{64}|[A-Za-z0-9+/]{43}=)$/;
@@ -17,7 +17,7 @@ function inputsFor(prehash: Prehash, password: string): string[] {
     createHash(name).update(password).digest(encoding);
   if (prehash === 'none') return [password];
   if (prehash === 'sha256-hex') return [digest('sha256', 'hex')];
-  // Nothing marks the digest, nor the plain hashes in the same table. The digest of a password must not pass for it.
+  // A hash does not say which digest was used, if any, so all are tried. But a typed digest is not the password.
   return [
     digest('sha384', 'base64'),
     digest('sha256', 'base64'),

@@ -4,7 +4,7 @@ export type Digest = 'sha1' | 'sha256' | 'sha512';
 /** What was done to a password before bcrypt saw it. `enhanced` is BCrypt.Net's. */
 export type Prehash = 'none' | 'sha256-hex' | 'enhanced';
 
-/** In base64, so that they pass through JSON. */
+/** A salt and a derived key, in base64 so that they pass through JSON. */
 export interface Salted {
   salt: string;
   key: string;
@@ -44,7 +44,7 @@ const context = (tenantId: string, userId: string): string => `old password hash
 export const sealHash = (vault: Vault, tenantId: string, userId: string, legacy: LegacyHash): string =>
   PREFIX + vault.seal(context(tenantId, userId), legacy).toString('base64');
 
-/** Nothing for a hash of our own. Throws if it was altered, or sealed for another user. */
+/** Undefined for a hash that was not imported. Throws if the hash was altered, or sealed for another user. */
 export function openHash(vault: Vault, tenantId: string, userId: string, stored: string): LegacyHash | undefined {
   if (!stored.startsWith(PREFIX)) return undefined;
   return vault.open<LegacyHash>(context(tenantId, userId), Buffer.from(stored.slice(PREFIX.length), 'base64'));

@@ -2,7 +2,7 @@ import { fromBase64, type LegacyHash, type ParsedHash } from './legacy-hash.ts';
 
 const MIB = 1024 * 1024;
 
-/** Each is several times what its makers advise today, and keeps one check to a few seconds. */
+/** Each limit is several times what the algorithm's makers advise today, and keeps one check to a few seconds. */
 const MOST = { pbkdf2Work: 6_000_000, bcryptCost: 15, memory: 256 * MIB, scryptWork: 2 ** 22, argon2Work: 2048 * MIB };
 
 /** PBKDF2 repeats all its rounds for each block of the key, and a round of SHA-512 takes about twice as long. */

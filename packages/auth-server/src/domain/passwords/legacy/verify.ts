@@ -13,7 +13,7 @@ function membershipKeys(password: string, salt: Buffer, length: number): Buffer[
   const bytes = Buffer.from(password.trim(), 'utf16le');
   const salted = (digest: string): Buffer => createHash(digest).update(salt).update(bytes).digest();
   if (length === 20) return [salted('sha1')];
-  // The table does not say which of the two the site was set to.
+  // Membership's table does not say whether the site used HMAC-SHA-256 or plain SHA-256.
   return [createHmac('sha256', Buffer.alloc(64, salt)).update(bytes).digest(), salted('sha256')];
 }
 
@@ -37,7 +37,7 @@ async function keysFor(hash: Exclude<LegacyHash, { scheme: 'bcrypt' }>, password
   }
 }
 
-/** Against the password as it was typed: no old format normalises Unicode. The caller holds a turn at hashing. */
+/** Checks the password as typed, since no old format normalises Unicode. Call it inside the hashing queue. */
 export async function matchesLegacyHash(hash: LegacyHash, password: string): Promise<boolean> {
   // HMAC pads its key with NUL and bcrypt ends its key with one, so that other text would match too.
   if (password.includes('\0')) return false;
@@ -46,6 +46,6 @@ export async function matchesLegacyHash(hash: LegacyHash, password: string): Pro
   return (await keysFor(hash, password, key.length)).some((derived) => sameBytes(derived, key));
 }
 
-/** Membership forgives spaces around a password. Were a stray one hashed anew, the true password would stop working. */
+/** Membership ignores spaces around a password. Rehashing one typed with a stray space would break the real one. */
 export const forgaveSpaces = (hash: LegacyHash, password: string): boolean =>
   hash.scheme === 'membership' && password !== password.trim();

@@ -13,7 +13,7 @@ const GONE = 'the authorization code is unknown, has expired or was revoked';
 function checkCode({ request }: Code, { client, params, confirmation }: TokenRequest): void {
   if (request.clientId !== client.id) throw invalidGrant('the authorization code was issued to another client');
   checkPkce(params.code_verifier, request.codeChallenge, request.codeChallengeMethod);
-  // RFC 6749 §4.1.3. Left out, it stands for the client's only one (OpenID Connect Core §3.1.3.2).
+  // RFC 6749 §4.1.3. A client with a single redirect URI may leave it out (OpenID Connect Core §3.1.3.2).
   const { redirect_uris: registered } = client.settings;
   const redirectUri = params.redirect_uri ?? (registered.length === 1 ? registered[0] : undefined);
   if (redirectUri !== request.redirectUri) throw invalidGrant('redirect_uri is not that of the authorization request');

@@ -46,9 +46,9 @@ export function requireUnchanged(seen: User, held: User): void {
 
 export interface GrantType {
   name: string;
-  /** Those that it reads, beside `scope` and `resource`. */
+  /** The request parameters that this grant type reads, beside `scope` and `resource`. */
   parameters: string[];
-  /** Discovery leaves it out where this is false. */
+  /** Discovery leaves the grant type out for a tenant where this is false. */
   worksIn?(tenant: Tenant): boolean;
   /** Checks what the request presents, and spends none of it. It may run more than once. */
   resolve(store: Store, request: TokenRequest): Resolution | Promise<Resolution>;

@@ -26,7 +26,7 @@ export async function resolveCode(
     transact(store, tenant, actor, async (unit) => {
       const heldUser = await holdUser(unit, user);
       const heldCode = heldUser && (await holdCode(unit.tx, code));
-      // Starting again finds out which it is: the user was signed out, or another request has spent the code.
+      // The user was signed out, or another request spent the code. Starting again finds out which.
       if (!heldUser || !heldCode || heldCode.grantId) throw new Outdated();
       requireUnchanged(user, heldUser);
       const browser = { sessionId: request.sessionUid, inBrowser: request.redirectUri !== undefined };

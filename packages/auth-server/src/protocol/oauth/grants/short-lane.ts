@@ -11,7 +11,7 @@ import { grantAnswerer } from './issue.ts';
 
 const PLAIN = new Set(['grant_type', 'scope', 'resource', 'client_id', 'client_secret']);
 
-/** Nothing if a parameter is unknown, empty or repeated. */
+/** Undefined if a parameter is unknown, empty or repeated. */
 function plainParameters(form: URLSearchParams): Record<string, string> | undefined {
   const params: Record<string, string> = {};
   for (const [name, value] of form) {

@@ -33,7 +33,7 @@ async function addSecondFactor(
   return authn;
 }
 
-/** What every grant does in which a user signs in at `/token`. `wrong` is all that a failed first factor says. */
+/** The steps of all grant types that sign a user in at `/token`. `wrong` is the message for a bad first factor. */
 export async function signInByGrant(
   store: Store,
   request: TokenRequest,
