@@ -22,6 +22,6 @@ export async function deleteApi(unit: UnitOfWork, id: string): Promise<void> {
     const introspection_audiences = audiences.filter((other) => other !== id);
     await saveClient({ ...unit, tenant }, { client_id, scope, introspection_audiences });
   }
-  await announce(unit, 'tenant');
+  await announce(tx, tenant.id, 'tenant');
   await emit(unit, { type: 'api.deleted', api: id });
 }

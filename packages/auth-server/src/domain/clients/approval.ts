@@ -32,7 +32,7 @@ export async function approveClient(unit: UnitOfWork, id: string, seen: Seen = {
     throw new Refusal(409, 'The app’s name or scopes changed after you opened or listed it. Look at them again.');
   }
   await updateRow(unit, 'clients', id, { approval: 'approved', disabled: false, expires_at: null });
-  await announce(unit, 'client', id);
+  await announce(unit.tx, unit.tenant.id, 'client', id);
   await emit(unit, { type: 'client.approved', clientId: id });
 }
 

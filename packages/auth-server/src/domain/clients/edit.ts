@@ -69,7 +69,7 @@ export async function saveClient(
     const row = { ...next, origins: originsOf(settings), ...secrets };
     const orChange = `ON CONFLICT (tenant_id, id) DO UPDATE SET ${assignments(row)}`;
     await tx.query(...insertInto('clients', { tenant_id: tenant.id, id, source, ...row }, orChange));
-    await announce(unit, 'client', id);
+    await announce(tx, tenant.id, 'client', id);
     await emit(unit, {
       type: old ? 'client.updated' : 'client.created',
       clientId: id,
@@ -102,7 +102,7 @@ export async function setClientDisabled(unit: UnitOfWork, id: string, disabled: 
   const sql = `UPDATE grantwell.clients SET disabled = $3, generation = DEFAULT WHERE tenant_id = $1 AND id = $2`;
   await tx.query(sql, [tenant.id, id, disabled]);
   if (disabled) await revokeClientTokens(unit, id, 'all', 'the client was disabled');
-  else await announce(unit, 'client', id);
+  else await announce(tx, tenant.id, 'client', id);
   await emit(unit, { type: disabled ? 'client.disabled' : 'client.enabled', clientId: id });
   return true;
 }

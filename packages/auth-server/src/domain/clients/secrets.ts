@@ -44,7 +44,7 @@ export async function rotateSecret(
   overlap: number,
   secret = randomSecret(),
 ): Promise<string> {
-  const { vault, tenant } = unit;
+  const { tx, vault, tenant } = unit;
   checkSecretLength(unit, id, secret);
   const client = await lockClient(unit, id);
   if (!usesSecret(client.settings)) {
@@ -53,7 +53,7 @@ export async function rotateSecret(
   }
   const old = { old_secret_hash: overlap > 0 ? client.secretHash : null, old_secret_expires_at: after(overlap) };
   await updateRow(unit, 'clients', id, { secret_hash: hashSecret(vault, tenant.id, id, secret), ...old });
-  await announce(unit, 'client', id);
+  await announce(tx, tenant.id, 'client', id);
   await emit(unit, { type: 'client.secret_rotated', clientId: id, overlap });
   return secret;
 }

@@ -21,13 +21,8 @@ export function requireRoom(held: Passkey[]): void {
   if (held.length >= MOST) throw new Refusal(409, `An account can have ${MOST} passkeys. Remove one first.`);
 }
 
-function tell(unit: UnitOfWork, user: User, name: string, change: 'added to' | 'removed from'): Promise<void> {
-  const what = `The passkey “${name}” was ${change} the account ${user.username}.`;
-  return tellUser(unit, user, `A passkey was ${change} your account`, what);
-}
-
 /** `seen` is the user as read with their session. If they were signed out everywhere since, no passkey is added. */
-export async function addOwnPasskey(unit: UnitOfWork, seen: User, passkey: NewPasskey): Promise<void> {
+export async function addPasskey(unit: UnitOfWork, seen: User, passkey: NewPasskey): Promise<void> {
   const { tx, tenant } = unit;
   const user = await lockUnchangedUser(unit, seen);
   requireRoom(await listPasskeys(tx, tenant.id, user.id));
@@ -38,7 +33,6 @@ export async function addOwnPasskey(unit: UnitOfWork, seen: User, passkey: NewPa
   );
   if (!added) throw new Refusal(409, 'This passkey has been added already.');
   await emit(unit, { type: 'passkey.added', userId: user.id, passkey: added.id, name: passkey.name });
-  await tell(unit, seen, passkey.name, 'added to');
 }
 
 export async function renamePasskey(unit: UnitOfWork, userId: string, id: string, name: string): Promise<void> {
@@ -60,6 +54,16 @@ export function recordUse({ tx }: UnitOfWork, id: string, signCount: number): Pr
   const sql = `UPDATE grantwell.passkeys SET sign_count = $2, used_at = $3
     WHERE id = $1 AND (sign_count < $2 OR sign_count = 0) RETURNING true`;
   return anyRow(tx, sql, [id, signCount, now()]);
+}
+
+function tell(unit: UnitOfWork, user: User, name: string, change: 'added to' | 'removed from'): Promise<void> {
+  const what = `The passkey “${name}” was ${change} the account ${user.username}.`;
+  return tellUser(unit, user, `A passkey was ${change} your account`, what);
+}
+
+export async function addOwnPasskey(unit: UnitOfWork, user: User, passkey: NewPasskey): Promise<void> {
+  await addPasskey(unit, user, passkey);
+  await tell(unit, user, passkey.name, 'added to');
 }
 
 export async function removeOwnPasskey(unit: UnitOfWork, user: User, id: string): Promise<void> {

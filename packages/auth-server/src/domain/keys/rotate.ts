@@ -45,7 +45,7 @@ export async function promoteKeys(unit: UnitOfWork, algorithms: readonly Algorit
   await move('current', 'retired', await lastExpiry(unit));
   await move('next', 'current');
   await completeKeys(tx, vault, tenant.id);
-  await announce(unit, 'keys');
+  await announce(tx, tenant.id, 'keys');
 }
 
 /** With `atOnce`, the keys that were published ahead sign now. Otherwise new keys are published, and sign in an hour. */
@@ -58,7 +58,7 @@ export async function rotateKeys(unit: UnitOfWork, atOnce: boolean): Promise<voi
     await completeKeys(tx, vault, tenant.id);
     const sql = `UPDATE grantwell.signing_keys SET until = $2 WHERE tenant_id = $1 AND state = 'current'`;
     await tx.query(sql, [tenant.id, after(NOTICE)]);
-    await announce(unit, 'keys');
+    await announce(tx, tenant.id, 'keys');
   }
   await emit(unit, { type: 'keys.rotated', at_once: atOnce });
 }
@@ -74,6 +74,6 @@ export async function revokeKey(unit: UnitOfWork, kid: string): Promise<void> {
   // A thief can sign any expiry, so the entry stays until every guard has long since dropped the key.
   const until = after(DAY, await lastExpiry(unit));
   await publish(unit, [{ id: kid, until, lasting: true }], 'its signing key was revoked');
-  await announce(unit, 'keys');
+  await announce(tx, tenant.id, 'keys');
   await emit(unit, { type: 'key.revoked', kid });
 }

@@ -13,7 +13,7 @@ async function advance(unit: UnitOfWork): Promise<void> {
   const replaced = due.filter(({ state }) => state === 'current').map(({ alg }) => alg);
   if (withdrawn.length > 0) {
     await unit.tx.query('DELETE FROM grantwell.signing_keys WHERE kid = ANY ($1)', [withdrawn]);
-    await announce(unit, 'keys');
+    await announce(unit.tx, unit.tenant.id, 'keys');
   }
   if (replaced.length > 0) {
     await promoteKeys(unit, replaced);

@@ -87,7 +87,7 @@ async function replaceTenantRevocationId(unit: Revoking, column: 'mark' | 'third
   const { id } = await queryOne<{ id: string }>(tx, sql, [tenant.id]);
   await tx.query(`UPDATE grantwell.tenants SET ${column} = DEFAULT WHERE id = $1`, [tenant.id]);
   await record(unit, [{ id, until: await lastExpiry(unit), lasting: column === 'mark' }], reason);
-  await announce(unit, column === 'mark' ? 'tenant' : 'client');
+  await announce(tx, tenant.id, column === 'mark' ? 'tenant' : 'client');
 }
 
 /** Whether the entries that nothing can collapse have passed the cap. */
@@ -103,7 +103,7 @@ async function collapseTenant(unit: Revoking): Promise<void> {
   // Locked entries are skipped: the transaction that has them is deleting them too, and may wait for the tenant's row.
   const unlocked = `SELECT ctid FROM ${TENANT_ENTRIES} FOR UPDATE SKIP LOCKED`;
   await tx.query(`DELETE FROM grantwell.change_log WHERE ctid = ANY (ARRAY(${unlocked}))`, values);
-  await announce(unit, 'collapsed');
+  await announce(tx, tenant.id, 'collapsed');
 }
 
 /** Collapses the entries of all self-registered clients. Anyone can register more, so caps on each are not enough. */
@@ -115,7 +115,7 @@ async function collapseThirdParties(unit: Revoking): Promise<void> {
   const reason = 'the revocations of self-registered clients passed their cap, and collapsed into one';
   await replaceTenantRevocationId(unit, 'third_party_mark', reason);
   await tx.query(`DELETE FROM ${entries}`, values);
-  await announce(unit, 'collapsed');
+  await announce(tx, tenant.id, 'collapsed');
 }
 
 /** Trades a client's entries for one that covers all of its access tokens. Its users refresh, and stay signed in. */
@@ -127,7 +127,7 @@ async function collapsePastCap(unit: Revoking, clientId: string): Promise<void> 
   const reason = "the client's revocations passed the cap, and collapsed into one";
   await replaceClientRevocationId(unit, clientId, 'all', reason);
   await tx.query(`DELETE FROM ${entries}`, values);
-  await announce(unit, 'collapsed');
+  await announce(tx, tenant.id, 'collapsed');
 }
 
 /** All of a client's access tokens, or those that it got for itself. */
@@ -161,7 +161,7 @@ async function replaceClientRevocationId(
   if (!client) return;
   await tx.query(`UPDATE grantwell.clients SET ${column} = DEFAULT WHERE ${row}`, values);
   await record(unit, [{ ...client, until: await lastExpiry(unit) }], reason);
-  await announce(unit, 'client', clientId);
+  await announce(tx, tenant.id, 'client', clientId);
 }
 
 /** One entry revokes every access token. The new generation ends every grant, code and browser session. */

@@ -2,6 +2,7 @@ import { Refusal } from '@grantwell/shared/errors';
 import type { Store } from '../../platform/storage/store.ts';
 import { otherWaysIn } from '../credentials/ways-in.ts';
 import { hashNewPassword } from '../passwords/policy.ts';
+import { transact } from '../tenants/unit-of-work.ts';
 import { isDirectoryUser } from '../users/directory-links.ts';
 import { lockUnchangedUser } from '../users/find.ts';
 import { replacePassword } from '../users/passwords.ts';
@@ -19,7 +20,7 @@ export async function changePassword(store: Store, owner: Owner, password: strin
   const why = await whyPasswordIsFixed(store, owner);
   if (why) throw new Refusal(403, why);
   const hash = await hashNewPassword(owner.tenant, password, owner.user);
-  await owner.change(async (unit) => {
+  await transact(store, owner.tenant, owner.actor, async (unit) => {
     const user = await lockUnchangedUser(unit, owner.user);
     const what = `The password of ${user.username} was changed, and every other device was signed out.`;
     const advice = await otherWaysIn(unit, user.id);

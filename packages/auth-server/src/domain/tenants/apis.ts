@@ -36,7 +36,7 @@ export async function saveApi(unit: UnitOfWork, { id, ...changes }: z.output<typ
     'UPDATE grantwell.tenants SET longest_token_lifetime = greatest(longest_token_lifetime, $2) WHERE id = $1',
     [tenant.id, api.access_token_lifetime],
   );
-  await announce(unit, 'tenant');
+  await announce(tx, tenant.id, 'tenant');
   await emit(unit, { type: stored ? 'api.updated' : 'api.created', api: id, changed });
   return { created: !stored, changed };
 }
@@ -75,6 +75,6 @@ export async function moveApi(unit: UnitOfWork, from: string, to: string): Promi
      ON CONFLICT (tenant_id, id) DO UPDATE SET position = least(apis.position, excluded.position)`,
     [tenant.id, from, to],
   );
-  await announce(unit, 'tenant');
+  await announce(tx, tenant.id, 'tenant');
   await emit(unit, { type: 'api.moved', api: to, from });
 }

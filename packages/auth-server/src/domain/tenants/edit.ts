@@ -86,7 +86,7 @@ export async function saveTenant(
        longest_token_lifetime = greatest(longest_token_lifetime, $4) WHERE id = $1`,
     [tenant.id, next.settings, next.newer_settings, parsed.owin?.access_token_lifetime],
   );
-  await announce(unit, 'tenant');
+  await announce(tx, tenant.id, 'tenant');
   await emit(unit, { type: created ? 'tenant.created' : 'tenant.updated', changed });
   return changed;
 }
@@ -110,7 +110,7 @@ export async function setTenantDisabled(unit: UnitOfWork, disabled: boolean): Pr
   const sql = 'UPDATE grantwell.tenants SET disabled = $2 WHERE id = $1 AND disabled <> $2 RETURNING id';
   if (!(await anyRow(tx, sql, [tenant.id, disabled]))) return;
   if (disabled) await revokeTenantTokens(unit, 'the tenant was disabled');
-  else await announce(unit, 'tenant');
+  else await announce(tx, tenant.id, 'tenant');
   await emit(unit, { type: disabled ? 'tenant.disabled' : 'tenant.enabled' });
 }
 
@@ -126,8 +126,8 @@ export async function deleteTenant(unit: UnitOfWork): Promise<void> {
   );
   // A later tenant with the same id must not inherit this one's history.
   await deleteAuditLog(tx, tenant.id);
-  await announce(unit, 'client');
-  await announce(unit, 'keys');
+  await announce(tx, tenant.id, 'client');
+  await announce(tx, tenant.id, 'keys');
   const keeper = await requireTenant(tx, tenant.rootIssuer, DEFAULT_TENANT);
   await emit({ ...unit, tenant: keeper }, { type: 'tenant.deleted', tenant: tenant.id });
 }

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Transaction } from '@grantwell/shared/database';
-import type { Store, TenantTransaction } from '../storage/store.ts';
+import type { Store } from '../storage/store.ts';
 import { after, HOUR } from '../time/clock.ts';
 import { LEASE_MS } from './follow.ts';
 
@@ -10,10 +10,10 @@ export type Cached = 'tenant' | 'client' | 'keys' | 'collapsed';
 const announcing = new WeakSet<Transaction>();
 
 /** Tells every node to forget something, if and when the transaction commits. */
-export async function announce({ tx, tenant }: TenantTransaction, kind: Cached, subject = ''): Promise<void> {
+export async function announce(tx: Transaction, tenantId: string, kind: Cached, subject = ''): Promise<void> {
   announcing.add(tx);
   const sql = 'INSERT INTO grantwell.change_log (tenant_id, kind, subject, expires_at) VALUES ($1, $2, $3, $4)';
-  await tx.query(sql, [tenant.id, kind, subject, after(HOUR)]);
+  await tx.query(sql, [tenantId, kind, subject, after(HOUR)]);
 }
 
 /**
