@@ -26,10 +26,8 @@ export function createUseNotes(db: Queryable): (client: Client) => void {
 
 /** Deletes a batch of each tenant's clients that registered and never got a token. Any node may run it. */
 export async function deleteUnusedClients(store: Store, stopping?: AbortSignal): Promise<void> {
-  const tenants = await store.db.query<{ id: string }>(
-    'SELECT DISTINCT tenant_id AS id FROM grantwell.clients WHERE expires_at < $1',
-    [now()],
-  );
+  const sql = 'SELECT DISTINCT tenant_id AS id FROM grantwell.clients WHERE expires_at < $1';
+  const tenants = await store.db.query<{ id: string }>(sql, [now()]);
   for (const tenant of tenants) {
     if (stopping?.aborted) return;
     await transact(store, tenant.id, SYSTEM, async (unit) => {

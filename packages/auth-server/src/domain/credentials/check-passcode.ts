@@ -32,10 +32,8 @@ export async function tryMailed(
 }
 
 export async function findIssued({ db }: Store, holder: Buffer, hash: Buffer): Promise<string | undefined> {
-  const [row] = await db.query<{ id: string }>(
-    'SELECT id FROM grantwell.passcodes WHERE holder = $1 AND hash = $2 AND expires_at > $3',
-    [holder, hash, now()],
-  );
+  const sql = 'SELECT id FROM grantwell.passcodes WHERE holder = $1 AND hash = $2 AND expires_at > $3';
+  const [row] = await db.query<{ id: string }>(sql, [holder, hash, now()]);
   return row?.id;
 }
 

@@ -84,10 +84,8 @@ export async function withdrawConsent(unit: UnitOfWork, userId: string, only?: s
          AND client_generation = (SELECT generation FROM grantwell.clients WHERE tenant_id = $1 AND id = $3)`,
       values,
     );
-    const grants = await tx.query<{ id: string }>(
-      'SELECT id FROM grantwell.grants WHERE tenant_id = $1 AND user_id = $2 AND client_id = $3',
-      values,
-    );
+    const sql = 'SELECT id FROM grantwell.grants WHERE tenant_id = $1 AND user_id = $2 AND client_id = $3';
+    const grants = await tx.query<{ id: string }>(sql, values);
     for (const { id } of grants) await endGrant(unit, id, "the user's consent was withdrawn");
     await emit(unit, { type: 'consent.withdrawn', userId, clientId, grants: grants.length });
   }

@@ -57,10 +57,8 @@ export async function listDevices(db: Queryable, tenant: Tenant, userId: string,
 
 /** The id of the user's grant that an access token with these revocation ids came from. */
 export async function findGrantOfToken(db: Queryable, tenantId: string, userId: string, revocationIds: string[]) {
-  const [grant] = await db.query<{ id: string }>(
-    'SELECT id FROM grantwell.grants WHERE tenant_id = $1 AND user_id = $2 AND mark = ANY ($3)',
-    [tenantId, userId, revocationIds],
-  );
+  const sql = 'SELECT id FROM grantwell.grants WHERE tenant_id = $1 AND user_id = $2 AND mark = ANY ($3)';
+  const [grant] = await db.query<{ id: string }>(sql, [tenantId, userId, revocationIds]);
   return grant?.id;
 }
 

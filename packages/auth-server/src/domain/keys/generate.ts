@@ -23,10 +23,8 @@ async function addKey(tx: Transaction, vault: Vault, tenantId: string, alg: Algo
 /** Leaves the tenant with a current and a next key for each algorithm, and holds its keys until the commit. */
 export async function completeKeys(tx: Transaction, vault: Vault, tenantId: string): Promise<void> {
   await lock(tx, `keys of ${tenantId}`);
-  const present = await tx.query<{ alg: Algorithm; state: KeyState }>(
-    'SELECT alg, state FROM grantwell.signing_keys WHERE tenant_id = $1',
-    [tenantId],
-  );
+  const sql = 'SELECT alg, state FROM grantwell.signing_keys WHERE tenant_id = $1';
+  const present = await tx.query<{ alg: Algorithm; state: KeyState }>(sql, [tenantId]);
   for (const alg of ALGORITHMS) {
     for (const state of ['current', 'next'] as const) {
       if (!present.some((key) => key.alg === alg && key.state === state)) await addKey(tx, vault, tenantId, alg, state);

@@ -1,5 +1,4 @@
-import type { Queryable, Transaction } from '@grantwell/shared/database';
-import { anyRow } from '@grantwell/shared/database';
+import { anyRow, type Queryable, type Transaction } from '@grantwell/shared/database';
 import { cancelJobs, enqueue, type Job } from '../../platform/jobs/queue.ts';
 import { BATCH, inBatches } from '../../platform/storage/statements.ts';
 import type { Store, TenantTransaction } from '../../platform/storage/store.ts';

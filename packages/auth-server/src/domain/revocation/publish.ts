@@ -31,11 +31,8 @@ export interface Revocation {
 
 /** When the last token that exists now will have expired. */
 export async function lastExpiry({ tx, tenant }: Revoking): Promise<Date> {
-  const { seconds } = await queryOne<{ seconds: number }>(
-    tx,
-    'SELECT longest_token_lifetime AS seconds FROM grantwell.tenants WHERE id = $1',
-    [tenant.id],
-  );
+  const sql = 'SELECT longest_token_lifetime AS seconds FROM grantwell.tenants WHERE id = $1';
+  const { seconds } = await queryOne<{ seconds: number }>(tx, sql, [tenant.id]);
   return after(seconds + SLACK);
 }
 

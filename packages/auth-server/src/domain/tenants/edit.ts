@@ -1,5 +1,4 @@
-import type { Transaction } from '@grantwell/shared/database';
-import { anyRow } from '@grantwell/shared/database';
+import { anyRow, type Transaction } from '@grantwell/shared/database';
 import { Refusal } from '@grantwell/shared/errors';
 import { z } from 'zod';
 import { deleteAuditLog } from '../../platform/audit/retention.ts';

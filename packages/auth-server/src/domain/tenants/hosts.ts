@@ -1,5 +1,4 @@
-import type { Queryable } from '@grantwell/shared/database';
-import { anyRow } from '@grantwell/shared/database';
+import { anyRow, type Queryable } from '@grantwell/shared/database';
 import { refuseField } from '@grantwell/shared/errors';
 import { hostOfUrl } from '@grantwell/shared/http/host';
 import { DEFAULT_TENANT, type TenantSettings } from './settings.ts';

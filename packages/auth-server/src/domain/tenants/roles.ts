@@ -40,10 +40,8 @@ export const searchRoles = (db: Queryable, tenantId: string, { q = '', limit, cu
 
 /** Declares roles, and returns the names of those that did not exist yet. */
 export async function addRoles(unit: UnitOfWork, names: string[]): Promise<string[]> {
-  const rows = await unit.tx.query<{ name: string }>(
-    'INSERT INTO grantwell.roles SELECT $1, unnest($2::text[]) ON CONFLICT DO NOTHING RETURNING name',
-    [unit.tenant.id, declarable(names)],
-  );
+  const sql = 'INSERT INTO grantwell.roles SELECT $1, unnest($2::text[]) ON CONFLICT DO NOTHING RETURNING name';
+  const rows = await unit.tx.query<{ name: string }>(sql, [unit.tenant.id, declarable(names)]);
   for (const { name } of rows) await emit(unit, { type: 'role.created', role: name });
   return rows.map(({ name }) => name);
 }
@@ -52,10 +50,8 @@ export async function addRoles(unit: UnitOfWork, names: string[]): Promise<strin
 export async function requireRoles({ tx, tenant }: UnitOfWork, given: string[]): Promise<void> {
   const names = declarable(given);
   if (names.length === 0) return;
-  const rows = await tx.query<{ name: string }>(
-    'SELECT name FROM grantwell.roles WHERE tenant_id = $1 AND name = ANY ($2) FOR KEY SHARE',
-    [tenant.id, names],
-  );
+  const sql = 'SELECT name FROM grantwell.roles WHERE tenant_id = $1 AND name = ANY ($2) FOR KEY SHARE';
+  const rows = await tx.query<{ name: string }>(sql, [tenant.id, names]);
   const unknown = names.find((name) => !rows.some((row) => row.name === name));
   if (unknown) throw refuseField('roles', `the tenant has no role ${JSON.stringify(unknown)}`);
 }

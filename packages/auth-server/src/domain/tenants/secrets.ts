@@ -11,10 +11,8 @@ const sealedAs = (tenantId: string, name: string): string => `secret of ${tenant
 
 /** Reads a secret with which the tenant authenticates to an upstream provider or to its directory. */
 export async function readSecret({ db, vault }: Rows, tenantId: string, name: string): Promise<string | undefined> {
-  const [row] = await db.query<{ sealed: Buffer }>(
-    'SELECT sealed FROM grantwell.tenant_secrets WHERE tenant_id = $1 AND name = $2',
-    [tenantId, name],
-  );
+  const sql = 'SELECT sealed FROM grantwell.tenant_secrets WHERE tenant_id = $1 AND name = $2';
+  const [row] = await db.query<{ sealed: Buffer }>(sql, [tenantId, name]);
   return row && vault.open<string>(sealedAs(tenantId, name), row.sealed);
 }
 

@@ -18,11 +18,8 @@ export const USER = `json_build_object('id', u.id, 'passwordHash', u.password_ha
   ${FIELDS.map(([name]) => `'${name}', u.${name}`)})`;
 
 async function select(db: Queryable, rest: string, values: unknown[], options?: QueryOptions): Promise<User[]> {
-  const rows = await db.query<{ user: User }>(
-    `SELECT ${USER} AS user FROM grantwell.users u WHERE tenant_id = $1 ${rest}`,
-    values,
-    options,
-  );
+  const sql = `SELECT ${USER} AS user FROM grantwell.users u WHERE tenant_id = $1 ${rest}`;
+  const rows = await db.query<{ user: User }>(sql, values, options);
   return rows.map(({ user }) => user);
 }
 

@@ -6,10 +6,8 @@ import { updateUser } from './edit.ts';
 
 /** Enables the users whose imported lock-out has ended. Any node may run it. */
 export async function endLockOuts(store: Store): Promise<void> {
-  const due = await store.db.query<{ tenant_id: string; id: string }>(
-    'SELECT tenant_id, id FROM grantwell.users WHERE locked_until <= $1 ORDER BY locked_until LIMIT 500',
-    [now()],
-  );
+  const sql = 'SELECT tenant_id, id FROM grantwell.users WHERE locked_until <= $1 ORDER BY locked_until LIMIT 500';
+  const due = await store.db.query<{ tenant_id: string; id: string }>(sql, [now()]);
   for (const { tenant_id, id } of due) {
     await transact(store, tenant_id, SYSTEM, async (unit) => {
       const stillDue = `SELECT FROM grantwell.users WHERE tenant_id = $1 AND id = $2 AND locked_until <= $3

@@ -29,10 +29,8 @@ export async function isPasswordOf(
   const matches = await (legacy ? verifyLegacyPassword(legacy, password) : verifyPassword(stored, password));
   const outdated = legacy ? !forgaveSpaces(legacy, password) : !isCurrentHash(stored);
   if (matches && outdated && !user.disabled) {
-    await db.query(
-      'UPDATE grantwell.users SET password_hash = $4 WHERE tenant_id = $1 AND id = $2 AND password_hash = $3',
-      [tenantId, user.id, stored, await hashPassword(password)],
-    );
+    const sql = 'UPDATE grantwell.users SET password_hash = $4 WHERE tenant_id = $1 AND id = $2 AND password_hash = $3';
+    await db.query(sql, [tenantId, user.id, stored, await hashPassword(password)]);
   }
   return matches;
 }

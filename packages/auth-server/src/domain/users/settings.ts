@@ -10,10 +10,8 @@ export type UserSettings = Record<string, unknown>;
 export const SETTINGS_LIMIT = 'The settings are limited to 16 KiB of JSON.';
 
 export async function readSettings(db: Queryable, tenantId: string, userId: string): Promise<UserSettings> {
-  const [row] = await db.query<{ document: UserSettings }>(
-    'SELECT document FROM grantwell.user_settings WHERE tenant_id = $1 AND user_id = $2',
-    [tenantId, userId],
-  );
+  const sql = 'SELECT document FROM grantwell.user_settings WHERE tenant_id = $1 AND user_id = $2';
+  const [row] = await db.query<{ document: UserSettings }>(sql, [tenantId, userId]);
   return row?.document ?? {};
 }
 

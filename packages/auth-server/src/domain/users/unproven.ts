@@ -1,5 +1,4 @@
-import type { Queryable } from '@grantwell/shared/database';
-import { anyRow } from '@grantwell/shared/database';
+import { anyRow, type Queryable } from '@grantwell/shared/database';
 import { emit } from '../../platform/events/emit.ts';
 import { updateRow } from '../../platform/storage/statements.ts';
 import { deleteOwnedClients } from '../clients/edit.ts';

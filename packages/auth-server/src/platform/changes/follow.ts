@@ -1,12 +1,9 @@
 import { PREPARED, type Queryable, queryOne } from '@grantwell/shared/database';
 import { Unavailable } from '@grantwell/shared/errors';
 import { now } from '../time/clock.ts';
-import type { Cached } from './log.ts';
+import { type Cached, LEASE_MS } from './log.ts';
 
 export const POLL_MS = 100;
-
-/** A node trusts its caches for this long after it began its last read of the log. */
-export const LEASE_MS = 300;
 
 /** After a longer silence, such as a suspended machine, entries may have been deleted unread. */
 const LONGEST_GAP_MS = 60_000;

@@ -2,7 +2,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Transaction } from '@grantwell/shared/database';
 import type { Store } from '../storage/store.ts';
 import { after, HOUR } from '../time/clock.ts';
-import { LEASE_MS } from './follow.ts';
+
+/** A node trusts its caches for this long after it began its last read of the log. */
+export const LEASE_MS = 300;
 
 /** What nodes keep in memory, and so must hear about. `collapsed` says that revocations were replaced by fewer. */
 export type Cached = 'tenant' | 'client' | 'keys' | 'collapsed';

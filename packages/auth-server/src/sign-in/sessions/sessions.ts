@@ -54,11 +54,8 @@ export async function currentSession(store: Store, ctx: TenantContext): Promise<
 
 /** The id of this browser's earlier session. Reusing it lets signing out end the grants of that session too. */
 async function reuseId(unit: UnitOfWork, ctx: TenantContext, userId: string): Promise<string | undefined> {
-  const [old] = await unit.tx.query<{ id: string; user_id: string }>(
-    'SELECT id, user_id FROM grantwell.browser_sessions WHERE secret_hash = $1 FOR UPDATE',
-    [cookieHash(unit, ctx)],
-    PREPARED,
-  );
+  const sql = 'SELECT id, user_id FROM grantwell.browser_sessions WHERE secret_hash = $1 FOR UPDATE';
+  const [old] = await unit.tx.query<{ id: string; user_id: string }>(sql, [cookieHash(unit, ctx)], PREPARED);
   if (old && old.user_id !== userId) await dropCodesOf(unit.tx, old.id);
   return old?.id;
 }
@@ -108,10 +105,8 @@ export async function setSessionMethods({ tx }: UnitOfWork, sessionId: string, a
 
 /** Ends this browser's session and the grants made in it, even if the session has expired. */
 export async function signOut(store: Store, ctx: TenantContext): Promise<void> {
-  const [session] = await store.db.query<{ id: string; userId: string }>(
-    'SELECT id, user_id AS "userId" FROM grantwell.browser_sessions WHERE secret_hash = $1',
-    [cookieHash(store, ctx)],
-  );
+  const sql = 'SELECT id, user_id AS "userId" FROM grantwell.browser_sessions WHERE secret_hash = $1';
+  const [session] = await store.db.query<{ id: string; userId: string }>(sql, [cookieHash(store, ctx)]);
   if (session) {
     await transact(store, ctx.state.tenant, actorOf(ctx, `user:${session.userId}`), async (unit) => {
       await endSession(unit, session.id, 'the user signed out in the browser');
