@@ -18,8 +18,10 @@ export async function runBlocks(blocks, { cwd, env, deadlineMs }) {
   const logs = scratchFolder();
   const logOf = (index) => join(logs, String(index));
   const steps = blocks.map((block, index) => `${stepOf(block, quote(logOf(index)))}\necho passed`);
-  // The shell stays, as the head of the process group that holds the background programs.
-  const script = ['set -euo pipefail', "trap 'kill 0' EXIT", ...steps, 'echo finished', 'sleep 3600'];
+  // The process stays, as the head of the group that holds the background programs. It drops its trap first: a child
+  // that bash is just starting would catch the signal that is meant to stop it, and then sleep on.
+  const stay = "exec sh -c 'echo finished; exec sleep 3600'";
+  const script = ['set -euo pipefail', "trap 'kill 0' EXIT", ...steps, stay];
   writeFileSync(join(logs, 'script'), script.join('\n'));
   const shell = spawnProgram('bash', [join(logs, 'script')], { cwd, env });
   const stop = () => shell.stop('SIGTERM', { group: true });
