@@ -1,3 +1,4 @@
+import { anyRow } from '@grantwell/shared/database';
 import { enqueue } from '../platform/jobs/queue.ts';
 import { MAIL_SERVER } from '../platform/mail/mail.ts';
 import type { Store } from '../platform/storage/store.ts';
@@ -10,6 +11,7 @@ const takeDue = (table: 'outbox' | 'logouts'): string => `DELETE FROM grantwell.
 
 /** Moves what 0.1.0 has put in its two queues, before an upgrade or during one, into the one queue. */
 export async function drainOldQueues({ db, vault }: Store): Promise<void> {
+  if (!(await anyRow(db, 'SELECT FROM grantwell.outbox UNION ALL SELECT FROM grantwell.logouts LIMIT 1'))) return;
   // A mail keeps its id, under which it is encrypted and by which a mailbox drops a second copy.
   await db.query(
     `WITH mail AS (${takeDue('outbox')} *)
