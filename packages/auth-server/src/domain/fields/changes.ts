@@ -10,6 +10,8 @@ export function mapValues<Value>(object: Record<string, Value>, change: (value: 
   return Object.fromEntries(entries.filter(([, value]) => value !== undefined));
 }
 
+export const withoutUndefined = (object: Record<string, unknown>) => mapValues(object, (value) => value);
+
 type Undefaulted<Field> = Field extends z.ZodDefault<infer Inner> ? Inner : Field;
 
 /** The same fields, each optional and with no default: what is left out of a change stays as it is. */
@@ -21,7 +23,7 @@ export function changesTo<Shape extends Record<string, z.ZodType>>(shape: Shape)
 
 /** Lays a change over what is stored. `null` takes a value away. */
 export const overlay = (stored: object, changes: Record<string, unknown>): Record<string, unknown> =>
-  mapValues({ ...stored, ...mapValues(changes, (value) => value) }, (value) => value ?? undefined);
+  mapValues({ ...stored, ...withoutUndefined(changes) }, (value) => value ?? undefined);
 
 /** The names of the fields whose values differ. */
 export function differences(before: object, later: object): string[] {

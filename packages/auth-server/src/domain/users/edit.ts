@@ -4,7 +4,7 @@ import { parseInput } from '@grantwell/shared/parse';
 import { emit } from '../../platform/events/emit.ts';
 import { assignments, insertInto, named, updateRow } from '../../platform/storage/statements.ts';
 import { deleteOwnedClients } from '../clients/edit.ts';
-import { differences, mapValues } from '../fields/changes.ts';
+import { differences, mapValues, withoutUndefined } from '../fields/changes.ts';
 import { nameKey } from '../fields/names.ts';
 import { hashNewPassword } from '../passwords/policy.ts';
 import { endUserGrants, revokeRoleTokens } from '../revocation/end-grants.ts';
@@ -43,7 +43,7 @@ export async function addUser(unit: UnitOfWork, input: NewUser, hashed?: string)
   await claimNames(unit, id, { username, email });
   if (await isSubjectId(unit, id)) throw refuseField('id', 'is the id of another user or of a client', 409);
   const defaults = mapValues(partOfFields('input'), (field) => field.safeParse(undefined).data);
-  const columns = columnsOf({ ...defaults, ...mapValues(input, (value) => value) } as UserFields);
+  const columns = columnsOf({ ...defaults, ...withoutUndefined(input) } as UserFields);
   await tx.query(...insertInto('users', { tenant_id: tenant.id, id, password_hash: hash, ...columns }));
   await emit(unit, { type: 'user.created', userId: id, username, roles });
   return lockUser(unit, id);
@@ -54,7 +54,7 @@ export async function updateUser(unit: UnitOfWork, id: string, changes: UserChan
   const { tx, tenant } = unit;
   const stored = await lockUser(unit, id);
   const before = describeUser(stored);
-  const user: typeof before = { ...before, ...mapValues(changes, (value) => value) };
+  const user: typeof before = { ...before, ...withoutUndefined(changes) };
   const newAddress = nameKey(user.email ?? '') !== nameKey(before.email ?? '');
   if (newAddress) user.email_verified = changes.email_verified ?? false;
   const changed = differences(before, user);

@@ -2,7 +2,7 @@ import { lookup } from 'node:dns';
 import { request as http, type IncomingMessage } from 'node:http';
 import { request as https } from 'node:https';
 import { isIP, type LookupFunction } from 'node:net';
-import { isPrivateAddress } from './private-addresses.ts';
+import { hostOf, isPrivateAddress } from './private-addresses.ts';
 
 export class PrivateAddress extends Error {
   constructor() {
@@ -31,7 +31,7 @@ export async function post(
   body: string,
   { publicOnly, signal }: Limits,
 ): Promise<number> {
-  const host = url.hostname.replace(/^\[|\]$/g, '');
+  const host = hostOf(url);
   // Node skips the look-up for an IP address, and with it the check in `publicLookup`.
   if (publicOnly && isIP(host) && isPrivateAddress(host)) throw new PrivateAddress();
   const response = await new Promise<IncomingMessage>((resolve, reject) => {

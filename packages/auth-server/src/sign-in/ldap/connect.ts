@@ -3,6 +3,7 @@ import { connect as secureSocket } from 'node:tls';
 import { Unavailable } from '@grantwell/shared/errors';
 import type { Client } from 'ldapts';
 import type { Directory } from '../../domain/tenants/ldap-settings.ts';
+import { hostOf } from '../../platform/outbound/private-addresses.ts';
 
 export class DirectoryUnavailable extends Unavailable {
   constructor(cause: unknown) {
@@ -16,8 +17,8 @@ export async function withDirectory<Result>(
   work: (client: Client) => Promise<Result>,
 ): Promise<Result> {
   const { Client } = await import('ldapts');
-  const { protocol, hostname } = new URL(url);
-  const host = hostname.replace(/^\[|\]$/g, '');
+  const address = new URL(url);
+  const host = hostOf(address);
   const tls = { host, ca, rejectUnauthorized: true, ...(!isIP(host) && { servername: host }) };
   const sockets: Socket[] = [];
   const keep = (socket: Socket): Socket => {
@@ -31,12 +32,12 @@ export async function withDirectory<Result>(
       if (sockets.length > 0) throw new Error('the directory closed the connection');
       return keep(plainSocket(port, host));
     }) as typeof plainSocket,
-    ...(protocol === 'ldaps:' && {
+    ...(address.protocol === 'ldaps:' && {
       createSecureConnection: ((port: number) => keep(secureSocket({ ...tls, port }))) as typeof secureSocket,
     }),
   });
   const converse = async (): Promise<Result> => {
-    if (protocol !== 'ldaps:') await client.startTLS({ ...tls });
+    if (address.protocol !== 'ldaps:') await client.startTLS({ ...tls });
     const result = await work(client);
     await client.unbind();
     return result;
