@@ -1,8 +1,9 @@
 import pg from 'pg';
 import { cancelStatement } from './cancel-statement.ts';
 import { messageOf, Refusal, Unavailable } from './errors.ts';
-import { measure } from './metrics/figures.ts';
+import { openPool, type Share } from './pool.ts';
 import { mayBeOutdated, statementNamer } from './prepared.ts';
+import { LOCK_TIMEOUT, queueForLock, transactionRunner } from './transactions.ts';
 
 /** For a statement on a busy path, whose best plan does not depend on its values. */
 export const PREPARED = { prepare: true };
@@ -20,8 +21,10 @@ export interface Transaction extends Queryable {
 }
 
 export interface Database extends Queryable {
-  /** Commits when `work` returns. After a deadlock or a migration `work` may run again, so it must have no other effect. */
+  /** Commits when `work` returns. `work` may be rolled back and run again, so it must have no other effect. */
   transaction<Result>(work: (tx: Transaction) => Promise<Result>): Promise<Result>;
+  /** The same database, for work that may hold only so many connections, with all else that goes by this name. */
+  share(name: string, connections: number): Database;
   close(): Promise<void>;
 }
 
@@ -32,16 +35,9 @@ export interface DatabaseOptions {
 }
 
 const TIMED_OUT = 'Query read timeout';
-const DEADLOCK = '40P01';
 /** Connection faults, lack of resources, shutdown, I/O errors, a read-only replica, a refused sign-in. */
 const OUTAGE = /^(08|53|57|58|28|3D000|25006|25P03|55P03)/;
 const UNSTORABLE_TEXT = /^(22021|22P05)$/;
-
-const pools = new Set<pg.Pool>();
-const overPools = (read: (pool: pg.Pool) => number) => () => [...pools].reduce((sum, pool) => sum + read(pool), 0);
-const [open, waiting] = [overPools((pool) => pool.totalCount), overPools((pool) => pool.waitingCount)];
-measure('gauge', 'grantwell_database_connections', 'Open connections to Postgres.', open);
-measure('gauge', 'grantwell_database_waiting', 'Statements that wait for a connection.', waiting);
 
 function translate(error: unknown): unknown {
   if (!(error instanceof pg.DatabaseError) || OUTAGE.test(error.code ?? '')) {
@@ -52,23 +48,23 @@ function translate(error: unknown): unknown {
 
 /** Uses no LISTEN or session settings, and no named statement through a pooler, so that any can stand in between. */
 export function openDatabase(url: string, { connections = 10, timeoutMs = 2500 }: DatabaseOptions = {}): Database {
-  const pool = new pg.Pool({
+  const config = {
     connectionString: url,
     application_name: 'grantwell',
-    max: connections,
-    connectionTimeoutMillis: timeoutMs || 10_000,
     query_timeout: timeoutMs,
     keepAlive: true,
-  });
-  pools.add(pool);
+  };
+  const pool = openPool(config, connections, timeoutMs || 10_000);
   const nameOf = statementNamer();
-  // A lost connection is reported by the next statement. With no listener, these events would end the process.
-  pool.on('error', () => {});
-  pool.on('connect', (client) => client.on('error', () => {}));
+  const transact = transactionRunner(timeoutMs);
 
   /** If a migration outdated a prepared statement, the connection is closed and `work` runs again unprepared. */
-  async function withConnection<Result>(work: (on: Queryable) => Promise<Result>, named = true): Promise<Result> {
-    const client = await pool.connect().catch((error: unknown) => Promise.reject(translate(error)));
+  async function withConnection<Result>(
+    shares: Share[],
+    work: (on: Queryable) => Promise<Result>,
+    named = true,
+  ): Promise<Result> {
+    const { client, release } = await pool.lend(shares).catch((error: unknown) => Promise.reject(translate(error)));
     let broken: Unavailable | undefined;
     let outdated = false;
     const query = async <Row>(sql: string, values?: unknown[], options?: QueryOptions): Promise<Row[]> => {
@@ -76,10 +72,12 @@ export function openDatabase(url: string, { connections = 10, timeoutMs = 2500 }
       let name: string | undefined;
       try {
         name = named && options?.prepare ? await nameOf(client, sql) : undefined;
-        return (await client.query(name ? { name, text: sql } : sql, values)).rows;
+        const { rows } = await client.query(name ? { name, text: sql } : sql, values);
+        pool.noteAnswer();
+        return rows;
       } catch (cause) {
         const error = translate(cause);
-        if (error instanceof Unavailable) broken = error;
+        if (error instanceof Unavailable && (cause as pg.DatabaseError).code !== LOCK_TIMEOUT) broken = error;
         if (name && mayBeOutdated(cause)) outdated = true;
         throw error;
       }
@@ -90,40 +88,19 @@ export function openDatabase(url: string, { connections = 10, timeoutMs = 2500 }
       if (!outdated) throw error;
     } finally {
       // The caller does not wait for the cancel. The connection stays open until then, or a pooler would ignore it.
-      if (broken && messageOf(broken.cause) === TIMED_OUT)
-        void cancelStatement(client).then(() => client.release(true));
-      else client.release(outdated || broken !== undefined);
+      if (broken && messageOf(broken.cause) === TIMED_OUT) void cancelStatement(client).then(() => release(true));
+      else release(outdated || broken !== undefined);
     }
-    return withConnection(work, false);
+    return withConnection(shares, work, false);
   }
 
-  async function transaction<Result>(work: (tx: Transaction) => Promise<Result>, retries = 3): Promise<Result> {
-    try {
-      return await withConnection(async ({ query }) => {
-        // A node that vanishes mid-transaction must not hold its locks until TCP notices.
-        await query(`BEGIN; SET LOCAL idle_in_transaction_session_timeout = ${timeoutMs * 4}`);
-        try {
-          const result = await work({ query, inTransaction: true });
-          await query('COMMIT');
-          return result;
-        } catch (error) {
-          await query('ROLLBACK').catch(() => {});
-          throw error;
-        }
-      });
-    } catch (error) {
-      if (retries > 0 && error instanceof pg.DatabaseError && error.code === DEADLOCK) {
-        return transaction(work, retries - 1);
-      }
-      throw error;
-    }
-  }
-
-  return {
-    query: (sql, values, options) => withConnection((connection) => connection.query(sql, values, options)),
-    transaction,
-    close: () => pool.end().finally(() => pools.delete(pool)),
-  };
+  const within = (shares: Share[]): Database => ({
+    query: (sql, values, options) => withConnection(shares, (connection) => connection.query(sql, values, options)),
+    transaction: (work) => transact(shares.map(({ name }) => name).join(), (run) => withConnection(shares, run), work),
+    share: (name, most) => within([...shares, { name, connections: most }]),
+    close: pool.close,
+  });
+  return within([]);
 }
 
 /** Opens a database for one piece of work, and closes it however the work ends. */
@@ -141,6 +118,7 @@ export async function queryOne<Row>(db: Queryable, ...statement: Parameters<Quer
 
 /** Holds a named lock until the transaction ends, however it ends. `shared` holders do not block each other. */
 export async function lock(tx: Transaction, name: string, { shared = false } = {}): Promise<void> {
+  if (!shared) queueForLock(tx, name);
   const take = shared ? 'pg_advisory_xact_lock_shared' : 'pg_advisory_xact_lock';
   await tx.query(`SELECT ${take}(hashtextextended($1, 0))`, [`grantwell ${name}`]);
 }

@@ -1,4 +1,6 @@
 import { lock, type Transaction } from '@grantwell/shared/database';
+import { createSemaphore } from '@grantwell/shared/semaphore';
+import { outside } from '@grantwell/shared/transactions';
 import { calculateJwkThumbprint, exportJWK, generateKeyPair } from 'jose';
 import { insertInto } from '../../platform/storage/statements.ts';
 import type { Vault } from '../../platform/storage/vault.ts';
@@ -9,25 +11,44 @@ export type KeyState = 'next' | 'current' | 'retired';
 
 export const sealedAs = (kid: string): string => `signing key ${kid}`;
 
-async function addKey(tx: Transaction, vault: Vault, tenantId: string, alg: Algorithm, state: KeyState) {
+/** An RSA key takes a thread for a long time, and hashing and signing need the others. */
+const making = createSemaphore(1);
+
+async function makeKey(alg: Algorithm) {
   const pair = await generateKeyPair(alg, { extractable: true });
   const publicJwk = await exportJWK(pair.publicKey);
   // In hex, so that it never begins with a hyphen and passes for an option on the command line.
   const kid = Buffer.from(await calculateJwkThumbprint(publicJwk), 'base64url').toString('hex', 0, 12);
   const about = { kid, alg, use: 'sig' };
-  const sealed = vault.seal(sealedAs(kid), { ...(await exportJWK(pair.privateKey)), ...about });
-  const row = { kid, tenant_id: tenantId, alg, state, public_jwk: { ...publicJwk, ...about }, sealed_jwk: sealed };
-  await tx.query(...insertInto('signing_keys', { ...row, since: now() }));
+  return {
+    kid,
+    publicJwk: { ...publicJwk, ...about },
+    privateJwk: { ...(await exportJWK(pair.privateKey)), ...about },
+  };
 }
+
+type Wanted = { alg: Algorithm; state: KeyState };
+
+const ALL = ALGORITHMS.flatMap((alg) => (['current', 'next'] as const).map((state): Wanted => ({ alg, state })));
+
+const makeKeys = (wanted: Wanted[]) =>
+  making.run(async () => {
+    const keys = [];
+    for (const { alg, state } of wanted) keys.push({ alg, state, ...(await makeKey(alg)) });
+    return keys;
+  });
 
 /** Leaves the tenant with a current and a next key for each algorithm, and holds its keys until the commit. */
 export async function completeKeys(tx: Transaction, vault: Vault, tenantId: string): Promise<void> {
   await lock(tx, `keys of ${tenantId}`);
   const sql = 'SELECT alg, state FROM grantwell.signing_keys WHERE tenant_id = $1';
-  const present = await tx.query<{ alg: Algorithm; state: KeyState }>(sql, [tenantId]);
-  for (const alg of ALGORITHMS) {
-    for (const state of ['current', 'next'] as const) {
-      if (!present.some((key) => key.alg === alg && key.state === state)) await addKey(tx, vault, tenantId, alg, state);
-    }
+  const present = await tx.query<Wanted>(sql, [tenantId]);
+  const wanted = ALL.filter(({ alg, state }) => !present.some((key) => key.alg === alg && key.state === state));
+  if (wanted.length === 0) return;
+  const keys = await outside(tx, `keys ${JSON.stringify(wanted)}`, () => makeKeys(wanted));
+  for (const { kid, alg, state, publicJwk, privateJwk } of keys) {
+    const sealed = vault.seal(sealedAs(kid), privateJwk);
+    const row = { kid, tenant_id: tenantId, alg, state, public_jwk: publicJwk, sealed_jwk: sealed, since: now() };
+    await tx.query(...insertInto('signing_keys', row));
   }
 }

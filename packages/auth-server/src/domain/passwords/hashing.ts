@@ -1,5 +1,6 @@
 import { availableParallelism } from 'node:os';
 import { Unavailable } from '@grantwell/shared/errors';
+import { createSemaphore } from '@grantwell/shared/semaphore';
 import { randomSecret } from '../../platform/storage/vault.ts';
 import type { LegacyHash } from './legacy/legacy-hash.ts';
 import { matchesLegacyHash } from './legacy/verify.ts';
@@ -18,24 +19,17 @@ interface Argon2 {
 
 let library: Promise<Argon2> | undefined;
 let decoy: Promise<string> | undefined;
-let running = 0;
-const queue: (() => void)[] = [];
+const queue = createSemaphore(RUNNING);
+const unhurried = createSemaphore(1);
 
 /** Both libraries default to Argon2id and read each other's hashes. The first is faster, but lacks some platforms. */
 const load = (): Promise<Argon2> => import('@node-rs/argon2').catch(() => import('argon2'));
 
 async function inTurn<Result>(work: (argon2: Argon2) => Promise<Result>): Promise<Result> {
-  if (running < RUNNING) running++;
-  else if (queue.length < WAITING) await new Promise<void>((resume) => queue.push(resume));
-  else throw new Unavailable('Too many people are signing in at once. Try again shortly.');
-  try {
-    library ??= load();
-    return await work(await library);
-  } finally {
-    const next = queue.shift();
-    if (next) next();
-    else running--;
-  }
+  if (queue.waiting() >= WAITING) throw new Unavailable('Too many people are signing in at once. Try again shortly.');
+  library ??= load();
+  const argon2 = library;
+  return queue.run(async () => work(await argon2));
 }
 
 /** NIST SP 800-63B §5.1.1.2: the same password, typed on another keyboard, may arrive in another Unicode form. */
@@ -43,6 +37,9 @@ const normalised = (password: string): string => password.normalize('NFKC');
 
 export const hashPassword = (password: string): Promise<string> =>
   inTurn((argon2) => argon2.hash(normalised(password), COST));
+
+/** For passwords that administrators set, which may come by the hundred. Sign-ins wait for one of them at most. */
+export const hashUnhurried = (password: string): Promise<string> => unhurried.run(() => hashPassword(password));
 
 export function isCurrentHash(hash: string): boolean {
   const [, variant, version, cost = ''] = hash.split('$');
