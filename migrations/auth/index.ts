@@ -6,6 +6,7 @@ import * as signIn from './004-sign-in.ts';
 import * as grants from './005-grants.ts';
 import * as bookkeeping from './006-bookkeeping.ts';
 import * as jobs from './007-jobs-and-newer-settings.ts';
+import * as stalls from './008-stalls.ts';
 
 export const authSchema: Schema = {
   name: 'grantwell',
@@ -17,5 +18,6 @@ export const authSchema: Schema = {
     { name: '005-grants', up: grants.up },
     { name: '006-bookkeeping', up: bookkeeping.up },
     { name: '007-jobs-and-newer-settings', up: jobs.up },
+    { name: '008-stalls', up: stalls.up },
   ],
 };

@@ -31,6 +31,8 @@ export async function createServerProcess(server, env) {
       return handle.answers('/readyz');
     },
     kill: () => handle.process?.stop('SIGKILL'),
+    freeze: () => process.kill(handle.process.pid, 'SIGSTOP'),
+    thaw: () => process.kill(handle.process.pid, 'SIGCONT'),
     post: (path, form, options) => request(url + path, { form, ...options }),
   };
   return handle;

@@ -7,6 +7,7 @@ import ava from 'ava';
 import pg from 'pg';
 import { authSchema } from '../../migrations/auth/index.ts';
 import { sql } from '../harness/database.js';
+import { eventually } from '../harness/eventually.js';
 import { startPostgres } from '../harness/postgres.js';
 
 const test = ava.serial;
@@ -60,6 +61,30 @@ test('a row that commits after a later one is heard once by each node, and reach
   }
 });
 
+test('a transaction that stays open makes the feed repeat nothing, and is heard when it commits', async (t) => {
+  const [one, other] = [createNode(), createNode()];
+  const slow = new pg.Client(postgres.url);
+  await slow.connect();
+  t.teardown(() => slow.end());
+  await slow.query('BEGIN');
+  await slow.query(REVOKE, ['began first']);
+  await revoke('committed first');
+  const cursor = await eventually('the cursor has passed the open transaction', async () => {
+    const { cursor } = await one.read();
+    return (await one.read(cursor)).revoked.length === 0 && cursor;
+  });
+  await revoke('next');
+  for (const node of [one, other]) t.deepEqual((await node.read(cursor)).revoked, ['next']);
+
+  await slow.query('COMMIT');
+  for (const node of [one, other]) {
+    const answer = await node.read(cursor);
+    t.deepEqual(answer.revoked.sort(), ['began first', 'next']);
+    t.regex(answer.cursor, /^\d+$/, 'a node of 0.1.0 can read it');
+    t.deepEqual((await node.read(answer.cursor)).revoked, []);
+  }
+});
+
 test('a row is heard even if a crash that no poll saw has made Postgres give out a transaction id again', async (t) => {
   const abortSome = (count) => sql(postgres.url, 'BEGIN; SELECT pg_current_xact_id(); ROLLBACK;'.repeat(count));
   const node = createNode();
@@ -74,11 +99,13 @@ test('a row is heard even if a crash that no poll saw has made Postgres give out
   t.deepEqual((await node.read(cursor)).revoked, ['after']);
 });
 
-test('rows restored from a Postgres whose transaction ids were further on hide no new one', async (t) => {
+test('rows restored from a Postgres whose transaction ids were further on are listed once, and hide no new one', async (t) => {
   const node = createNode();
   await revoke('restored');
   await db.query(`UPDATE grantwell.change_log SET txid = '4000000000'`);
-  const { cursor } = await node.read();
+  const { cursor, revoked } = await node.read();
+  t.deepEqual(revoked, ['restored']);
   await revoke('new');
-  t.true((await node.read(cursor)).revoked.includes('new'));
+  t.deepEqual((await node.read(cursor)).revoked, ['new']);
+  t.deepEqual(node.heard, ['restored', 'new']);
 });

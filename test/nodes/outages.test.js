@@ -7,7 +7,7 @@ import { sql } from '../harness/database.js';
 import { eventually } from '../harness/eventually.js';
 import { request } from '../harness/http.js';
 import { startPostgres } from '../harness/postgres.js';
-import { startRelay } from './relay.js';
+import { startRelay } from '../harness/relay.js';
 
 // The same two nodes live through every outage of the database, in order.
 const test = ava.serial;
@@ -72,6 +72,17 @@ async function seeOutage(t, { tokens, send }) {
   t.is(summary(await cluster.serviceToken()), COME_BACK, 'a node that may have missed a change issues nothing');
   for (const { url } of [...nodes, apiServer]) t.is((await request(`${url}/healthz`)).status, 200);
   t.is((await cluster.api(tokens.access_token)).status, 200);
+  for (const url of [cluster.issuer, cluster.issuer]) {
+    t.is((await request(`${url}/.well-known/openid-configuration`)).body.issuer, cluster.issuer);
+    t.is((await request(`${url}/jwks`)).body.keys.length, 4);
+    t.is(summary(await request(`${url}/revocations`)), COME_BACK);
+    t.is(summary(await request(`${url}/t/unheard-of/jwks`)), COME_BACK);
+    t.is(
+      summary(await request(`${nodes[0].url}/jwks`)),
+      COME_BACK,
+      "a host that was never looked up may be a tenant's",
+    );
+  }
 }
 
 async function seeRecovery(t, { tokens, redemption }) {
@@ -95,7 +106,7 @@ test('an API that starts before the issuer answers 503, and then recovers by its
   await answers('the API accepts the token', 200, () => cluster.api(access_token));
 });
 
-test('while Postgres is stopped the only answer is 503, and the token and the code in hand work afterwards', async (t) => {
+test('while Postgres is stopped only discovery and the keys are served, and the token and the code in hand work afterwards', async (t) => {
   const prepared = await prepareRequests();
   await postgres.stop();
   try {

@@ -1,7 +1,8 @@
 import { deleteClient, setClientDisabled } from '@grantwell/auth-server/domain/clients/edit';
+import { deleteTenant } from '@grantwell/auth-server/domain/delete-tenant';
 import { revokeKey, rotateKeys } from '@grantwell/auth-server/domain/keys/rotate';
 import { advanceDueKeys } from '@grantwell/auth-server/domain/keys/schedule';
-import { deleteTenant, revokeAll, setTenantDisabled } from '@grantwell/auth-server/domain/tenants/edit';
+import { revokeAll, setTenantDisabled } from '@grantwell/auth-server/domain/tenants/edit';
 import { deleteUser, revokeUser, updateUser } from '@grantwell/auth-server/domain/users/edit';
 import { setPassword } from '@grantwell/auth-server/domain/users/passwords';
 import test from 'ava';
@@ -182,7 +183,7 @@ test('disabling a tenant, and deleting it, each revoke its tokens at the API', a
   await site.change((unit) => setTenantDisabled(unit, false));
   const after = await accepted(t, site.serviceToken(), site);
   t.is((await site.api(before.access_token)).status, 401);
-  await site.change(deleteTenant);
+  await deleteTenant(site.change);
   await seeRevoked(t, after.access_token, site);
 });
 

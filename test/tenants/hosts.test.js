@@ -1,4 +1,4 @@
-import { deleteTenant } from '@grantwell/auth-server/domain/tenants/edit';
+import { deleteTenant } from '@grantwell/auth-server/domain/delete-tenant';
 import { explainToken } from '@grantwell/auth-server/domain/tokens/explain';
 import test from 'ava';
 import { decodeJwt } from 'jose';
@@ -113,7 +113,7 @@ test('of two tenants that claim a host at once one gets it, and it is free once 
   const won = (await Promise.allSettled(sites.map(claim))).flatMap(({ value }) => value ?? []);
   t.is(won.length, 1);
   t.is((await at('wanted.example', '/signin')).location, `${won[0].issuer}/signin`);
-  await won[0].change(deleteTenant);
+  await deleteTenant(won[0].change);
   const heir = await claim(sites.find((site) => site !== won[0]));
   t.is((await at('wanted.example', '/signin')).location, `${heir.issuer}/signin`);
   await heir.apply({ disabled: true });

@@ -1,4 +1,4 @@
-import { deleteTenant } from '@grantwell/auth-server/domain/tenants/edit';
+import { deleteTenant } from '@grantwell/auth-server/domain/delete-tenant';
 import test from 'ava';
 import { askForPasscode, mailAbout, nextPasscode, redeem, withCodes } from '../codes/codes.js';
 import { eventually } from '../harness/eventually.js';
@@ -118,7 +118,7 @@ test.serial('a new tenant with the id of a deleted one accepts none of its crede
   const credentials = await credentialsOf(beta);
   const kids = async () => (await request(`${beta.issuer}/jwks`)).body.keys.map(({ kid }) => kid);
   const oldKids = await kids();
-  await beta.change(deleteTenant);
+  await deleteTenant(beta.change);
   t.is((await request(`${beta.issuer}/jwks`)).status, 404);
   beta = await twin('beta');
   await eventually('the API hears of it', async () => !(await credentials['token at the API'](beta)));

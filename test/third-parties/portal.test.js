@@ -2,7 +2,7 @@ import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
 import { approveClient, rejectClient } from '@grantwell/auth-server/domain/clients/approval';
 import { findClient } from '@grantwell/auth-server/domain/clients/find';
-import { deleteTenant } from '@grantwell/auth-server/domain/tenants/edit';
+import { deleteTenant } from '@grantwell/auth-server/domain/delete-tenant';
 import { deleteUser } from '@grantwell/auth-server/domain/users/edit';
 import { registerApp } from '@grantwell/auth-server/web/developer/apps';
 import test from 'ava';
@@ -193,5 +193,5 @@ test('the portal is off until a tenant turns it on, and can hold each app for ap
   for (const values of [{ name: 'Bank' }, { scope: 'orders:read' }])
     t.regex(textOf(await save(values)), /only an administrator/);
   t.is((await save({ redirect_uris: 'notes:/cb' })).status, 200);
-  await t.notThrowsAsync(acme.change(deleteTenant));
+  await t.notThrowsAsync(deleteTenant(acme.change));
 });

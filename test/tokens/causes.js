@@ -1,6 +1,7 @@
 import { deleteClient, setClientDisabled } from '@grantwell/auth-server/domain/clients/edit';
+import { deleteTenant } from '@grantwell/auth-server/domain/delete-tenant';
 import { revokeKey } from '@grantwell/auth-server/domain/keys/rotate';
-import { deleteTenant, revokeAll, setTenantDisabled } from '@grantwell/auth-server/domain/tenants/edit';
+import { revokeAll, setTenantDisabled } from '@grantwell/auth-server/domain/tenants/edit';
 import { deleteUser, revokeUser, updateUser } from '@grantwell/auth-server/domain/users/edit';
 import { setPassword } from '@grantwell/auth-server/domain/users/passwords';
 import { decodeProtectedHeader } from 'jose';
@@ -107,7 +108,7 @@ export const CAUSES = {
     reason: /the tenant was disabled/,
   },
   'deleting a tenant': {
-    act: ({ site }) => site.change(deleteTenant),
+    act: ({ site }) => deleteTenant(site.change),
     async undo({ stack, site, app, user }) {
       await stack.addTenant({ id: site.id });
       await Promise.all([addApp(site, app), addAgain(site, user)]);

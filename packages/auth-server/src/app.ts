@@ -1,3 +1,4 @@
+import { watchCallers } from '@grantwell/shared/http/callers';
 import { health } from '@grantwell/shared/http/health';
 import { trackRequests } from '@grantwell/shared/http/requests';
 import { takeTurns } from '@grantwell/shared/http/take-turns';
@@ -9,35 +10,23 @@ import { measure } from '@grantwell/shared/metrics/figures';
 import type { AuthSettings } from '@grantwell/shared/settings';
 import Koa from 'koa';
 import { serveOwin } from './compat/owin/serve.ts';
-import type { Catalog } from './domain/catalog.ts';
-import { DEFAULT_TENANT } from './domain/tenants/settings.ts';
 import { answerErrors } from './http/answer-errors.ts';
 import { resolveHost } from './http/context/resolve-host.ts';
 import { resolveTenant } from './http/context/resolve-tenant.ts';
 import { pageAssets, pageDefaults } from './http/pages/layout.ts';
-import type { Follower } from './platform/changes/follow.ts';
 import { countWaiting } from './platform/jobs/queue.ts';
 import type { Store } from './platform/storage/store.ts';
 import { cors } from './protocol/callers/cors.ts';
+import { watchReplies } from './protocol/callers/watch-replies.ts';
 import { countTokens } from './protocol/oauth/count-tokens.ts';
-import type { Feed } from './protocol/oauth/feed.ts';
 import { protocolPaths } from './protocol/oauth/openapi.ts';
+import type { Pulse } from './pulse.ts';
 import { createRoutes } from './routes.ts';
 import { admitWith, describeAccess } from './web/api/access.ts';
 
-/** The default tenant's key signs the revocation feed, so a node that cannot load that key should get no traffic. */
-async function loadDefaultTenant(follower: Follower, catalog: Catalog): Promise<void> {
-  await follower.fresh();
-  if (!(await catalog.tenant(DEFAULT_TENANT))) throw new Error('the default tenant is not in the database');
-  await catalog.keys(DEFAULT_TENANT);
-}
-
 /** A request's way through the server, from top to bottom. */
-export function createApp(
-  settings: AuthSettings,
-  log: Log,
-  { store, catalog, follower, feed }: { store: Store; catalog: Catalog; follower: Follower; feed: Feed },
-): Koa {
+export function createApp(settings: AuthSettings, log: Log, store: Store, pulse: Pulse): Koa {
+  const { catalog, follower, feed } = pulse;
   const { router, json: routes } = createRoutes(store, catalog, feed);
   const document = describeApi({
     title: 'Grantwell authorization server',
@@ -53,15 +42,17 @@ export function createApp(
   const app = new Koa({ keys: [store.vault.hash('cookies', '').toString('base64')] });
   app.on('error', (err: unknown) => log.debug({ err }, 'a connection failed'));
   app.use(trackRequests(log, settings.trustProxy));
+  app.use(watchCallers(pulse.freezes));
   app.use(pageDefaults(settings.issuer));
   app.use(cors(catalog));
   app.use(answerErrors);
   app.use(takeTurns());
   app.use(resolveHost(settings, follower, catalog));
-  app.use(health({ database: () => follower.fresh(), 'default tenant': () => loadDefaultTenant(follower, catalog) }));
+  app.use(health(pulse.readiness));
   app.use(serveDocs(document));
   app.use(pageAssets);
   app.use(resolveTenant(follower, catalog));
+  app.use(watchReplies(pulse.lostReplies));
   app.use(serveOwin(store, catalog));
   app.use(countTokens);
   app.use(serveRouter(router));

@@ -1,3 +1,4 @@
+import { requireClockInStep } from '@grantwell/shared/clock-skew';
 import { type Database, openDatabase } from '@grantwell/shared/database';
 import { allowOrigins } from '@grantwell/shared/http/cors';
 import { health } from '@grantwell/shared/http/health';
@@ -41,7 +42,7 @@ function createApp(settings: ApiSettings, log: Log, db: Database, guards: Tenant
   app.use(serveResourceMetadata(url, guards));
   app.use(allowOrigins(settings.apiOrigins));
   app.use(underPublicPath(url));
-  app.use(health({ database: () => db.query('SELECT 1'), 'authorization server': guards.ready }));
+  app.use(health({ database: () => requireClockInStep(db), 'authorization server': guards.ready }));
   app.use(serveDocs(describeApi({ title: TITLE, description: DESCRIPTION, url, routes, describeAccess })));
   if (demo) app.use(serveDemo(settings));
   app.use(takeTenantFromPath);

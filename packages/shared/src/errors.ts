@@ -43,6 +43,9 @@ export class Unavailable extends Refusal {
   }
 }
 
+/** Thrown by a check of readiness that has its own words for what is wrong. */
+export class NotReady extends Error {}
+
 /** The message of anything thrown. A failed connection to several addresses has none of its own. */
 export function messageOf(error: unknown): string {
   if (error instanceof AggregateError && !error.message) return messageOf(error.errors[0]);

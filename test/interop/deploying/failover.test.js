@@ -5,7 +5,7 @@ import { sql } from '../../harness/database.js';
 import { startDebianPostgres } from '../../harness/debian.js';
 import { eventually } from '../../harness/eventually.js';
 import { request } from '../../harness/http.js';
-import { startRelay } from '../../nodes/relay.js';
+import { startRelay } from '../../harness/relay.js';
 
 // One failover, in order. The relay is the address that an operator would move.
 const test = ava.serial;

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { text } from 'node:stream/consumers';
-import { deleteTenant } from '@grantwell/auth-server/domain/tenants/edit';
+import { deleteTenant } from '@grantwell/auth-server/domain/delete-tenant';
 import { decodeJwt } from 'jose';
 import { request } from '../../harness/http.js';
 import { random } from '../../harness/site.js';
@@ -30,7 +30,7 @@ async function logoutTokenOf(site, browser, receiver) {
 export async function claimNames(stack) {
   const receiver = createServer();
   await once(receiver.listen(0, '127.0.0.1').unref(), 'listening');
-  await (await stack.addTenant({ id: 'again' })).change(deleteTenant);
+  await deleteTenant((await stack.addTenant({ id: 'again' })).change);
   const site = await stack.addTenant({ id: 'again' });
   const service = { client_id: 'shop', client_secret: random('secret-') };
   await site.apply({

@@ -11,7 +11,7 @@ import { findHostClaim, type HostClaim } from './tenants/hosts.ts';
 export interface Catalog {
   tenant(id: string): Promise<Tenant | undefined>;
   hostClaim(host: string): Promise<HostClaim | undefined>;
-  /** For use in an outage: `hostClaim` from memory alone, so the answer may be out of date. */
+  /** For use in an outage: `hostClaim` from memory alone, so it may be out of date. No promise if it was never asked. */
   rememberedClaim(host: string): Promise<HostClaim | undefined> | undefined;
   /** Undefined for a disabled client. */
   client(tenantId: string, id: string): Promise<Client | undefined>;
@@ -39,9 +39,12 @@ function memo<Value>(max: number) {
       promise.then((value) => settle() && (value ? found : missing).set(key, promise), settle);
       return promise;
     },
-    peek: (key: string): Promise<Value> | undefined => found.peek(key),
+    peek: (key: string): Promise<Value> | undefined => found.peek(key) ?? missing.peek(key),
     delete(key: string): void {
       for (const place of places) place.delete(key);
+    },
+    deleteUnder(prefix: string): void {
+      for (const place of places) for (const key of [...place.keys()]) if (key.startsWith(prefix)) place.delete(key);
     },
     clear(): void {
       for (const place of places) place.clear();
@@ -76,7 +79,7 @@ export function createCatalog(store: Store): Catalog {
         if (kind !== 'client') continue;
         // A change that names no client is about all of the tenant's clients.
         if (subject) clients.delete(`${tenantId} ${subject}`);
-        else clients.clear();
+        else clients.deleteUnder(`${tenantId} `);
         origins.clear();
       }
     },

@@ -1,3 +1,4 @@
+import { clockSkew, describeSkew } from '@grantwell/shared/clock-skew';
 import { type Queryable, queryOne } from '@grantwell/shared/database';
 import { messageOf, Unavailable } from '@grantwell/shared/errors';
 import { OLDEST_POSTGRES, pendingMigrations, type Schema } from '@grantwell/shared/migrate';
@@ -52,14 +53,7 @@ export async function checkSchema(db: Queryable, schema: Schema, otherwise = '')
 }
 
 export async function checkClock(db: Queryable): Promise<Finding> {
-  const before = Date.now();
-  const { at } = await queryOne<{ at: number }>(
-    db,
-    'SELECT extract(epoch FROM clock_timestamp())::float8 * 1000 AS at',
-  );
-  // The database read its clock at some time during the query, so only a time outside that span counts as skew.
-  const seconds = Math.max(before - at, at - Date.now(), 0) / 1000;
-  if (seconds <= CLOCK_TOLERANCE) return ok('clock', `Within ${CLOCK_TOLERANCE} s of the database's.`);
-  const message = `This machine's clock is ${Math.round(seconds)} s ${before > at ? 'ahead of' : 'behind'} the database's.`;
-  return fault('clock', message, 'Keep both in time with NTP.');
+  const skew = await clockSkew(db);
+  if (Math.abs(skew) <= CLOCK_TOLERANCE) return ok('clock', `Within ${CLOCK_TOLERANCE} s of the database's.`);
+  return fault('clock', `This machine's ${describeSkew(skew)}.`, 'Keep both in time with NTP.');
 }

@@ -1,5 +1,5 @@
 import type { Middleware } from 'koa';
-import { Unavailable } from '../errors.ts';
+import { NotReady, Unavailable } from '../errors.ts';
 import { measure } from '../metrics/figures.ts';
 import { nameRoute } from '../metrics/requests.ts';
 
@@ -12,7 +12,8 @@ async function requireReady(checks: ReadinessChecks): Promise<void> {
       try {
         await check();
       } catch (error) {
-        throw new Unavailable(`Not ready: the ${name} is unavailable.`, error);
+        const reason = error instanceof NotReady ? error.message : `the ${name} is unavailable`;
+        throw new Unavailable(`Not ready: ${reason}.`, error);
       }
     }),
   );

@@ -3,6 +3,7 @@ import { endOfTurn } from '@grantwell/shared/turn';
 import { UPTIME } from '../../platform/time/uptime.ts';
 import { USER } from '../users/find.ts';
 import type { Grant, GrantContext } from './grants.ts';
+import { UNANSWERED } from './lost-replies.ts';
 
 type Found = Omit<Grant, 'context'> & GrantContext & { tenantId: string };
 
@@ -12,7 +13,7 @@ const read = (db: Queryable, ids: string[]): Promise<Found[]> =>
        version, tenant_generation AS "tenantGeneration", client_generation AS "clientGeneration",
        refresh_hash AS "refreshHash", ${UPTIME} - rotated_at_uptime AS "sinceRotation", g.created_at AS "createdAt",
        CASE WHEN dpop_key IS NOT NULL THEN json_build_object('jkt', dpop_key) END AS confirmation,
-       bound_late AS "boundLate", sid,
+       (${UNANSWERED}) IS TRUE AS unanswered, bound_late AS "boundLate", sid,
        used_at AS "usedAt", refresh_expires_at AS "refreshExpiresAt", ${USER} AS user
      FROM grantwell.grants g JOIN grantwell.users u ON (u.tenant_id, u.id) = (g.tenant_id, g.user_id)
      WHERE g.id = ANY ($1)`,

@@ -67,6 +67,8 @@ export interface Grant {
   sid: string | null;
   /** Seconds of database uptime since the last rotation. */
   sinceRotation: number | null;
+  /** Whether the reply to the last rotation was lost, so that its grace period has yet to begin. */
+  unanswered: boolean;
   createdAt: Date;
   usedAt: Date;
   refreshExpiresAt: Date;

@@ -1,7 +1,6 @@
 import { anyRow, type Transaction } from '@grantwell/shared/database';
 import { Refusal } from '@grantwell/shared/errors';
 import { z } from 'zod';
-import { deleteAuditLog } from '../../platform/audit/retention.ts';
 import { announce, commitEverywhere } from '../../platform/changes/log.ts';
 import { emit } from '../../platform/events/emit.ts';
 import type { Actor, Store } from '../../platform/storage/store.ts';
@@ -41,12 +40,16 @@ export function addTenant(store: Store, actor: Actor, id: string, settings: Tena
   });
 }
 
-/** Locks the tenant's row and returns its stored settings. Refuses if the tenant has been deleted meanwhile. */
+const beingDeleted = (id: string): Refusal => new Refusal(409, `The tenant ${id} is being deleted.`);
+
+/** Locks the tenant's row and returns its stored settings. Refuses if it is gone, or is being deleted. */
 export async function lockTenant({ tx, tenant }: UnitOfWork, mode: 'NO KEY UPDATE' | 'SHARE' = 'NO KEY UPDATE') {
-  const sql = `SELECT settings, newer_settings FROM grantwell.tenants WHERE id = $1 FOR ${mode}`;
-  const [stored] = await tx.query<StoredSettings>(sql, [tenant.id]);
+  const sql = `SELECT settings, newer_settings, deleting FROM grantwell.tenants WHERE id = $1 FOR ${mode}`;
+  const [stored] = await tx.query<StoredSettings & { deleting: boolean }>(sql, [tenant.id]);
   if (!stored) throw new Refusal(404, `There is no tenant ${JSON.stringify(tenant.id)}.`);
-  return stored;
+  const { deleting, ...settings } = stored;
+  if (deleting) throw beingDeleted(tenant.id);
+  return settings;
 }
 
 /** The settings are read on every request and exported, so no secret may stay in them. */
@@ -90,7 +93,7 @@ export async function saveTenant(
   return changed;
 }
 
-function spareDefault({ tenant }: UnitOfWork, verb: string): void {
+export function spareDefault({ tenant }: UnitOfWork, verb: string): void {
   if (tenant.id !== DEFAULT_TENANT) return;
   throw new Refusal(409, `The default tenant cannot be ${verb}: its key signs the revocation feed of all tenants.`);
 }
@@ -106,27 +109,10 @@ export async function revokeAll(unit: UnitOfWork): Promise<void> {
 export async function setTenantDisabled(unit: UnitOfWork, disabled: boolean): Promise<void> {
   const { tx, tenant } = unit;
   if (disabled) spareDefault(unit, 'disabled');
+  await lockTenant(unit);
   const sql = 'UPDATE grantwell.tenants SET disabled = $2 WHERE id = $1 AND disabled <> $2 RETURNING id';
   if (!(await anyRow(tx, sql, [tenant.id, disabled]))) return;
   if (disabled) await revokeTenantTokens(unit, 'the tenant was disabled');
   else await announce(tx, tenant.id, 'tenant');
   await emit(unit, { type: disabled ? 'tenant.disabled' : 'tenant.enabled' });
-}
-
-export async function deleteTenant(unit: UnitOfWork): Promise<void> {
-  const { tx, tenant } = unit;
-  spareDefault(unit, 'deleted');
-  await lockTenant(unit);
-  await revokeTenantTokens(unit, 'the tenant was deleted');
-  await tx.query('DELETE FROM grantwell.tenants WHERE id = $1', [tenant.id]);
-  await tx.query(
-    'INSERT INTO grantwell.deleted_tenants AS d VALUES ($1) ON CONFLICT (id) DO UPDATE SET times = d.times + 1',
-    [tenant.id],
-  );
-  // A later tenant with the same id must not inherit this one's history.
-  await deleteAuditLog(tx, tenant.id);
-  await announce(tx, tenant.id, 'client');
-  await announce(tx, tenant.id, 'keys');
-  const keeper = await requireTenant(tx, tenant.rootIssuer, DEFAULT_TENANT);
-  await emit({ ...unit, tenant: keeper }, { type: 'tenant.deleted', tenant: tenant.id });
 }

@@ -1,5 +1,6 @@
 import type { Transaction } from '@grantwell/shared/database';
 import { commitEverywhere } from '../../platform/changes/log.ts';
+import { shareOf } from '../../platform/storage/shares.ts';
 import type { Actor, Store, TenantTransaction } from '../../platform/storage/store.ts';
 import { requireTenant, type Tenant } from './find.ts';
 
@@ -17,9 +18,12 @@ export async function unitIn(tx: Transaction, store: Store, given: Tenant | stri
 /** Runs `work` in a transaction of its own, with the tenant and the actor settled. */
 export type Transact = <Result>(work: (unit: UnitOfWork) => Promise<Result>) => Promise<Result>;
 
-export const transact = <Result>(
+export function transact<Result>(
   store: Store,
   tenant: Tenant | string,
   actor: Actor,
   work: (unit: UnitOfWork) => Promise<Result>,
-): Promise<Result> => commitEverywhere(store, async (tx) => work(await unitIn(tx, store, tenant, actor)));
+): Promise<Result> {
+  const own = shareOf(store, 'tenant', typeof tenant === 'string' ? tenant : tenant.id);
+  return commitEverywhere(own, async (tx) => work(await unitIn(tx, store, tenant, actor)));
+}

@@ -2,8 +2,11 @@ export const FEED_PATH = '/revocations';
 
 export const DISCOVERY_PATHS = ['/.well-known/openid-configuration', '/.well-known/oauth-authorization-server'];
 
+/** What a verifier reads before it can check a token. */
+export const VERIFIER_PATHS = [...DISCOVERY_PATHS, '/jwks'];
+
 /** These endpoints serve nothing private, so any origin may read them. */
-export const OPEN_PATHS = [...DISCOVERY_PATHS, '/jwks', FEED_PATH];
+export const OPEN_PATHS = [...VERIFIER_PATHS, FEED_PATH];
 
 export const DEVICE_PATH = '/device_authorization';
 

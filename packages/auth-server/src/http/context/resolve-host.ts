@@ -13,6 +13,8 @@ export interface HostMatch {
   claim?: HostClaim | undefined;
   /** The error that kept `claim` from being checked. With one, only requests that need no tenant are answered. */
   outage?: unknown;
+  /** Whether, in that outage, `claim` is what the database last said of the host. */
+  remembered?: boolean;
 }
 
 const INSERTED = /^(\/\.well-known\/(?:openid-configuration|oauth-authorization-server))(\/.+)$/;
@@ -39,7 +41,8 @@ export function resolveHost(settings: AuthSettings, follower: Follower, catalog:
       await follower.fresh();
       return { atRoot: false, claim: await catalog.hostClaim(host) };
     } catch (outage) {
-      return { atRoot: false, claim: await catalog.rememberedClaim(host), outage };
+      const remembered = catalog.rememberedClaim(host);
+      return { atRoot: false, claim: await remembered, outage, remembered: remembered !== undefined };
     }
   }
 

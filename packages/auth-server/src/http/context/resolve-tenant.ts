@@ -7,9 +7,12 @@ import type { Catalog } from '../../domain/catalog.ts';
 import type { Tenant } from '../../domain/tenants/find.ts';
 import { DEFAULT_TENANT, tenantId } from '../../domain/tenants/settings.ts';
 import type { Follower } from '../../platform/changes/follow.ts';
-import { isProtocolPath } from './paths.ts';
+import { isProtocolPath, VERIFIER_PATHS } from './paths.ts';
 import type { TenantState } from './request.ts';
 import type { HostMatch } from './resolve-host.ts';
+
+/** For this long into an outage, discovery and the keys are served as last known. A key may be revoked meanwhile. */
+const LAST_KNOWN_MS = 5 * 60_000;
 
 /** Removes `/t/ID` from `ctx.path` and returns the id. Undefined if no tenant can have that id there. */
 function takeIdFromPath(ctx: Context): string | undefined {
@@ -32,15 +35,16 @@ function pathAtIssuer({ path }: Context, { atRoot, claim }: HostMatch, { id, iss
   return atRoot || !(isProtocolPath(path) || path.startsWith('/api/')) ? path : undefined;
 }
 
-/** Finds the tenant from the host, or else from the path. Later middleware can rely on up-to-date caches. */
+/** Finds the tenant from the host, or else from the path. Beyond `VERIFIER_PATHS`, the caches are then up to date. */
 export function resolveTenant(follower: Follower, catalog: Catalog): Middleware<TenantState> {
   return async (ctx, next) => {
     const match: HostMatch = ctx.state.match;
     const id = match.claim?.tenantId ?? takeIdFromPath(ctx);
-    if (match.outage) throw match.outage;
-    await follower.fresh();
+    if (match.outage && !match.remembered) throw match.outage;
+    const outage = match.outage ?? (await follower.fresh().catch((error: unknown) => error));
+    if (outage && !(VERIFIER_PATHS.includes(ctx.path) && follower.ageMs() < LAST_KNOWN_MS)) throw outage;
     const tenant = id && (await catalog.tenant(id));
-    if (!tenant || tenant.disabled) throw new Refusal(404, 'There is no such tenant, or it is disabled.');
+    if (!tenant || tenant.disabled) throw outage ?? new Refusal(404, 'There is no such tenant, or it is disabled.');
     ctx.state.tenant = tenant;
     noteRequest(ctx, { tenant: tenant.id });
     if (ctx.querystring) parseParameters(ctx.querystring);

@@ -21,6 +21,3 @@ export async function trimAuditLog(db: Queryable, stopping?: AbortSignal): Promi
   await inBatches(db, sql, [now(), USUAL_RETENTION_DAYS], stopping);
   await db.query('DELETE FROM grantwell.sign_in_counts WHERE hour < $1', [after(-31 * DAY)]);
 }
-
-export const deleteAuditLog = (db: Queryable, tenantId: string) =>
-  db.query('DELETE FROM grantwell.audit_log WHERE tenant_id = $1', [tenantId]);

@@ -20,14 +20,17 @@ export interface Batch {
   /** Set when the node must drop its caches. `changes` then holds every revocation that is in force. */
   whole: boolean;
   changes: Change[];
-  /** Every transaction before this one has been delivered, in this batch or an earlier one. */
-  horizon: bigint;
+  /** Every transaction up to this one has been delivered, in this batch or an earlier one, unless it is `running`. */
+  newest: bigint;
+  running: bigint[];
 }
 
 export interface Follower {
   poll(): Promise<void>;
   /** Resolves when the caches are at most a lease behind the database. Rejects if it cannot be read. */
   fresh(): Promise<void>;
+  /** How far the caches may be behind the database. */
+  ageMs(): number;
 }
 
 /** What one read saw: every row up to the newest, apart from those of transactions that were still running. */
@@ -41,23 +44,24 @@ interface Position {
 }
 
 interface Reading extends Position {
-  horizon: string;
   standby: boolean;
   changes: Change[];
 }
 
-// Rows restored from another Postgres can have transaction ids ahead of this server's. `newest` leaves those out.
+// Rows restored from another Postgres can have transaction ids ahead of this server's. They count as the oldest.
+const OURS = 'txid < pg_snapshot_xmax(s)';
+
 const read = (db: Queryable, condition: string, values: unknown[]): Promise<Reading> =>
   queryOne(
     db,
     `SELECT newest::text, ARRAY(SELECT pg_snapshot_xip(s)::text) AS running, pg_snapshot_xmax(s)::text AS xmax,
        extract(epoch FROM pg_postmaster_start_time())::text AS server, pg_is_in_recovery() AS standby,
-       least(pg_snapshot_xmin(s)::text::bigint, newest::text::bigint + 1) AS horizon,
        (SELECT coalesce(json_agg(c), '[]') FROM (
-         SELECT txid::text, tenant_id AS "tenantId", kind, subject, ceil(extract(epoch FROM expires_at)) AS expires
+         SELECT CASE WHEN ${OURS} THEN txid::text ELSE '0' END AS txid, tenant_id AS "tenantId", kind, subject,
+           ceil(extract(epoch FROM expires_at)) AS expires
          FROM grantwell.change_log WHERE ${condition}) c) AS changes
      FROM pg_current_snapshot() s, LATERAL (
-       SELECT coalesce(max(txid), '0') AS newest FROM grantwell.change_log WHERE txid < pg_snapshot_xmax(s)) n`,
+       SELECT coalesce(max(txid), '0') AS newest FROM grantwell.change_log WHERE ${OURS}) n`,
     values,
     PREPARED,
   );
@@ -75,7 +79,7 @@ export function followChanges(db: Queryable, deliver: (batch: Batch) => void): F
 
   async function readNews(): Promise<Reading | undefined> {
     if (!position || performance.now() - readAt > LONGEST_GAP_MS) return undefined;
-    const news = await read(db, 'txid > $1 OR txid = ANY ($2)', [position.newest, position.running]);
+    const news = await read(db, `(txid > $1 AND ${OURS}) OR txid = ANY ($2)`, [position.newest, position.running]);
     // Behind a pooler, a failover can pass with no failed read, and the new primary may lack the old one's last rows.
     const rewound = news.server !== position.server || BigInt(news.xmax) < BigInt(position.xmax);
     return rewound || news.changes.some(({ kind }) => kind === 'collapsed') ? undefined : news;
@@ -86,10 +90,10 @@ export function followChanges(db: Queryable, deliver: (batch: Batch) => void): F
     try {
       const news = await readNews();
       const reading = news ?? (await read(db, `kind = 'revoked' AND expires_at > $1`, [now()]));
-      const { changes, horizon, standby, ...seen } = reading;
+      const { changes, standby, ...seen } = reading;
       // A replica can be behind by any length of time, so what it says renews no lease.
       if (standby) throw new Error('The database is a read-only replica. DATABASE_URL must lead to the primary.');
-      deliver({ whole: !news, changes, horizon: BigInt(horizon) });
+      deliver({ whole: !news, changes, newest: BigInt(seen.newest), running: seen.running.map(BigInt) });
       position = seen;
       readAt = began;
       failure = undefined;
@@ -110,6 +114,7 @@ export function followChanges(db: Queryable, deliver: (batch: Batch) => void): F
 
   return {
     poll,
+    ageMs: () => performance.now() - readAt,
     async fresh() {
       const oldest = performance.now() - LEASE_MS;
       while (readAt < oldest) {

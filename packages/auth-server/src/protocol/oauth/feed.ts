@@ -1,10 +1,10 @@
-import { Refusal } from '@grantwell/shared/errors';
 import { LRUCache } from 'lru-cache';
 import type { KeySet } from '../../domain/keys/key-set.ts';
 import { FEED_PATH } from '../../http/context/paths.ts';
 import type { Batch } from '../../platform/changes/follow.ts';
 import { tooManyTries } from '../../platform/storage/throttle.ts';
 import { epochSeconds, MINUTE } from '../../platform/time/clock.ts';
+import { type Cursor, isNewTo, parseCursor, trackCursor } from './feed-cursor.ts';
 
 /** The discovery fields by which a guard finds the feed. One feed, under the default tenant, serves all tenants. */
 export const feedMetadata = (rootIssuer: string): Record<string, string> => ({
@@ -25,23 +25,21 @@ export interface Feed {
   sign(keys: KeySet, cursor: string | undefined): Promise<string>;
 }
 
-/**
- * Serves from memory, so that guards put no load on the database. A cursor is a transaction id below which
- * the guard has everything, so it means the same on every node.
- */
+/** Serves from memory, so that guards put no load on the database. A cursor means the same on every node. */
 export function createFeed(issuer: string): Feed {
   const entries = new Map<string, { txid: bigint; expires: number }>();
   const signed = new LRUCache<string, Promise<string>>({ max: 16 });
-  let horizon = 0n;
+  const cursorAfter = trackCursor();
+  let latest = '0';
   let newest = 0n;
   let full: Promise<string> | undefined;
   let signedIn: { second: number; keys: KeySet; long: number } | undefined;
 
-  function since(cursor: bigint, second: number, whenLong = () => {}): Record<string, number> {
+  function since(cursor: Cursor, second: number, whenLong = () => {}): Record<string, number> {
     const revoked: [string, number][] = [];
-    if (cursor > newest) return {};
+    if (cursor.next > newest && cursor.open.length === 0) return {};
     for (const [id, { txid, expires }] of entries) {
-      if (txid >= cursor && expires > second && revoked.push([id, expires]) === LONG.entries) whenLong();
+      if (isNewTo(cursor, txid) && expires > second && revoked.push([id, expires]) === LONG.entries) whenLong();
     }
     return Object.fromEntries(revoked);
   }
@@ -67,12 +65,11 @@ export function createFeed(issuer: string): Feed {
         entries.set(subject, { txid: BigInt(txid), expires });
         if (BigInt(txid) > newest) newest = BigInt(txid);
       }
-      horizon = batch.horizon;
+      latest = cursorAfter(batch);
       sweep(epochSeconds());
     },
     sign(keys, after) {
-      if (after !== undefined && !/^\d{1,20}$/.test(after))
-        throw new Refusal(400, 'after must be a cursor of this feed');
+      const cursor = parseCursor(after ?? '0');
       const iat = epochSeconds();
       if (signedIn?.second !== iat || signedIn.keys !== keys) {
         forgetAnswers();
@@ -84,19 +81,19 @@ export function createFeed(issuer: string): Feed {
           iat,
           exp: iat + MINUTE,
           after,
-          cursor: String(horizon),
+          cursor: latest,
           full: after === undefined,
           revoked,
         });
       if (after === undefined) {
-        full ??= answer(since(0n, iat));
+        full ??= answer(since(cursor, iat));
         return full;
       }
       const thisSecond = signedIn;
       const throttle = (): void => {
         if (++thisSecond.long > LONG.aSecond) throw tooManyTries('old cursors, which the full list also covers', 1);
       };
-      const jwt = signed.get(after) ?? answer(since(BigInt(after), iat, throttle));
+      const jwt = signed.get(after) ?? answer(since(cursor, iat, throttle));
       signed.set(after, jwt);
       return jwt;
     },

@@ -130,7 +130,7 @@ function configure(store: Store, catalog: Catalog, tenant: Tenant, keys: KeySet)
   };
 }
 
-function createProvider(store: Store, catalog: Catalog, tenant: Tenant, keys: KeySet): Provider {
+export function createProvider(store: Store, catalog: Catalog, tenant: Tenant, keys: KeySet): Provider {
   const provider = new TenantProvider(tenant.issuer, configure(store, catalog, tenant, keys));
   provider.checkAnswer = (ctx, answer) => refuseBlindRedirect({ store, catalog, tenant }, ctx, answer);
   useIssuerUrls(provider);

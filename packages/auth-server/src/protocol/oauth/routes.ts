@@ -13,6 +13,7 @@ import { refuseMalformedProof } from '../callers/dpop.ts';
 import { sendWayBack } from '../consent/way-back.ts';
 import { startDeviceFlow } from '../device/start.ts';
 import { sendSignOutPage, signOutAgain, signOutNobody } from '../logout/sign-out.ts';
+import { serveDiscovery } from './discovery.ts';
 import type { Feed } from './feed.ts';
 import { required } from './grants/grant-type.ts';
 import { requestPasscode } from './grants/passcode.ts';
@@ -98,7 +99,8 @@ export function addProtocolRoutes(
   router.post('/passcode', (ctx) => fromClient(ctx, (form) => requestPasscode(store, ctx, singleParameters(form))));
   router.register('/userinfo', ['GET', 'POST'], (ctx) => userinfo(store, catalog, ctx));
 
-  router.get([...DISCOVERY_PATHS, '/authorize', '/logout/success'], (ctx) => toProvider(ctx));
+  router.get(DISCOVERY_PATHS, serveDiscovery(store, catalog));
+  router.get(['/authorize', '/logout/success'], (ctx) => toProvider(ctx));
   router.get('/authorize/:uid', (ctx) =>
     toProvider(ctx).catch((error: unknown) =>
       error instanceof errors.SessionNotFound ? sendWayBack(catalog, ctx) : Promise.reject(error),

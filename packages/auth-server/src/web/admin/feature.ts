@@ -1,6 +1,7 @@
 import { isAdministrator } from '../../domain/administration/privilege.ts';
 import { row, section } from '../../http/pages/fields.ts';
 import { button } from '../../http/pages/parts.ts';
+import { shareOf } from '../../platform/storage/shares.ts';
 import type { Feature } from '../parts/feature.ts';
 import { addAuditPages, auditRoutes } from './activity/audit-log.ts';
 import { addOverview, overviewRoutes } from './activity/overview.ts';
@@ -49,11 +50,13 @@ const SECTIONS: AdminSection[] = [
 
 /** The console at `/admin`, and the API at `/api/v1/admin`. */
 export const administration: Feature = {
-  addPages(router, store) {
+  addPages(router, whole) {
+    const store = shareOf(whole, 'administration');
     const add = consolePages(router, store);
     for (const addPages of SECTIONS.flatMap(({ pages }) => pages)) addPages(add, store, router);
   },
-  apiRoutes: (store) => SECTIONS.flatMap(({ routes }) => routes.flatMap((list) => list(store))),
+  apiRoutes: (store) =>
+    SECTIONS.flatMap(({ routes }) => routes.flatMap((list) => list(shareOf(store, 'administration')))),
   accountSection(_store, ctx, { user }) {
     const entry = row('Console', 'Users, apps, keys and the audit log', button(ctx, '/admin', 'Open'));
     return isAdministrator(user.roles) && section('Administration', entry);

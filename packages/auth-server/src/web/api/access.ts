@@ -9,6 +9,7 @@ import { type BuiltIn, builtInAudience, builtInScope } from '../../domain/tenant
 import { type AccessClaims, isForUser } from '../../domain/tokens/access-token.ts';
 import { findUser } from '../../domain/users/find.ts';
 import { actorOf, inTenant, ownerOf } from '../../http/context/request.ts';
+import { shareOf } from '../../platform/storage/shares.ts';
 import type { Store } from '../../platform/storage/store.ts';
 import { bearerClaims, challenge } from '../../protocol/callers/bearer.ts';
 
@@ -28,8 +29,9 @@ export const describeAccess = (api: BuiltIn) => ({
   scopes: [builtInScope(api)],
 });
 
-export function admitWith(store: Store, catalog: Catalog): Admit<BuiltIn, UserCaller | Administration> {
+export function admitWith(whole: Store, catalog: Catalog): Admit<BuiltIn, UserCaller | Administration> {
   return (api) => async (context) => {
+    const store = api === 'admin' ? shareOf(whole, 'administration') : whole;
     const ctx = inTenant(context);
     const { tenant } = ctx.state;
     const claims = await bearerClaims(store, catalog, ctx);

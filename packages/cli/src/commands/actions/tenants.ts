@@ -36,7 +36,7 @@ export const setDisabled = (id: string, disabled: boolean, options: CommonOption
 export const remove = (id: string, options: CommonOptions): Promise<void> =>
   withTenant(id, async ({ change }) => {
     await confirm(options, `Delete the tenant ${id} for good, with its users, clients and keys?`);
-    await change(deleteTenant);
+    await deleteTenant(change);
     await answer(options, { id, deleted: true }, [`Deleted the tenant ${id}.`]);
   });
 

@@ -34,7 +34,8 @@ export const authorizationCode: GrantType = {
     const { grantId } = code;
     if (!grantId) return resolveCode(store, request, code, GONE);
     if (hasOldGeneration(code, request.tenant, request.client)) throw invalidGrant(GONE);
-    // RFC 6749 §4.1.2.
+    // RFC 6749 §4.1.2. A request that was given up on is no reuse: its own caller has redeemed the code elsewhere.
+    await request.caller.requirePrompt();
     await transact(store, request.tenant, request.actor, async (unit) => {
       const ended = await endGrant(unit, grantId, 'its authorization code was used again');
       if (ended) await emit(unit, { type: 'code.reused', userId: code.request.accountId, clientId: request.client.id });

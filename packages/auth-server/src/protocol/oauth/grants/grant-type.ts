@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { Refusal } from '@grantwell/shared/errors';
+import type { Caller } from '@grantwell/shared/http/callers';
 import type { Claims } from '../../../domain/fields/custom-claims.ts';
 import type { Asked } from '../../../domain/grants/access.ts';
 import type { Device, GrantContext, Granted, Issuance, Recipient } from '../../../domain/grants/grants.ts';
@@ -9,12 +10,15 @@ import type { AccessClaims } from '../../../domain/tokens/access-token.ts';
 import { describeUser } from '../../../domain/users/fields.ts';
 import type { User } from '../../../domain/users/find.ts';
 import type { Actor, Store } from '../../../platform/storage/store.ts';
+import type { Reply } from '../../callers/watch-replies.ts';
 
 /** A request at `/token` from a client that has authenticated, and that is allowed this grant type. */
 export interface TokenRequest extends Recipient {
   keys: KeySet;
   actor: Actor;
   device: Device;
+  caller: Caller;
+  reply: Reply;
   asked: Asked;
   params: Record<string, string | undefined>;
 }

@@ -1,4 +1,5 @@
 import { Unavailable } from '@grantwell/shared/errors';
+import { callerOf } from '@grantwell/shared/http/callers';
 import type { Catalog } from '../../../domain/catalog.ts';
 import type { Client } from '../../../domain/clients/find.ts';
 import { createUseNotes } from '../../../domain/clients/last-use.ts';
@@ -6,6 +7,7 @@ import type { Claims } from '../../../domain/fields/custom-claims.ts';
 import { actorOf, deviceOf, type TenantContext } from '../../../http/context/request.ts';
 import type { Store } from '../../../platform/storage/store.ts';
 import { invalidProof, provenKey } from '../../callers/dpop.ts';
+import { replyOf } from '../../callers/watch-replies.ts';
 import { type GrantType, Outdated, type TokenRequest } from './grant-type.ts';
 import { applyPolicy } from './policy.ts';
 import { signTokens } from './sign.ts';
@@ -16,6 +18,7 @@ async function issue(store: Store, ctx: TenantContext, grant: GrantType, request
     try {
       const resolution = await grant.resolve(store, request);
       const decision = applyPolicy(resolution);
+      if (resolution.subject === 'user') await request.caller.requireWaiting();
       const granted = resolution.subject === 'user' ? await resolution.spend() : undefined;
       if (resolution.subject === 'user') ctx.state.tokenUser = resolution.user;
       return await signTokens(ctx, request.keys, resolution, decision, granted);
@@ -35,13 +38,15 @@ export function grantAnswerer(store: Store, catalog: Catalog) {
     const keys = await catalog.keys(tenant.id);
     const jkt = await provenKey(store, ctx);
     if (!jkt && client.settings.dpop_bound_access_tokens) throw invalidProof('this client must send a DPoP proof');
-    const caller = {
+    const sender = {
+      caller: callerOf(ctx),
+      reply: replyOf(ctx),
       actor: actorOf(ctx, `client:${client.id}`),
       device: deviceOf(ctx),
       confirmation: jkt ? { jkt } : undefined,
     };
     const asked = { scope: params.scope, resource: params.resource };
-    ctx.body = await issue(store, ctx, grant, { tenant, client, keys, asked, params, ...caller });
+    ctx.body = await issue(store, ctx, grant, { tenant, client, keys, asked, params, ...sender });
     // RFC 6749 §5.1 wants this beside the Cache-Control that every answer has.
     ctx.set('Pragma', 'no-cache');
     noteUse(client);

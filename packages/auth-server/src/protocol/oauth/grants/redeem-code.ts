@@ -32,6 +32,7 @@ export async function resolveCode(
       const browser = { sessionId: request.sessionUid, inBrowser: request.redirectUri !== undefined };
       const granted = await createGrant(unit, issuance, { user, context, device, ...browser });
       await spendCode(unit.tx, code, granted.grantId);
+      await tokenRequest.caller.requireWaiting();
       return granted;
     });
   return { subject: 'user', user, context, issuance, nonce: request.nonce, spend };

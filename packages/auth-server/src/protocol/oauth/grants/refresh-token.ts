@@ -12,10 +12,12 @@ export const refreshToken: GrantType = {
   async resolve(store, request) {
     const token = parseRefreshToken(store.vault, required(request, 'refresh_token'));
     if (!token) throw invalidGrant('the refresh token was not issued by this server');
+    await request.reply.settle(token.hash);
     const grant = await requireGrant(store, request, token);
     const { user, context } = grant;
     const issuance = beginIssuance(request, targetWithin(request.tenant, request.client, context, request.asked));
-    const spend = async () => (await rotate(store, issuance, grant, token)) ?? Promise.reject(new Outdated());
+    const spend = async () =>
+      (await rotate(store, issuance, grant, token, request.reply.carries)) ?? Promise.reject(new Outdated());
     return { subject: 'user', user, context, issuance, spend };
   },
 };

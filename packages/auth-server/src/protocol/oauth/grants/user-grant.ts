@@ -56,7 +56,9 @@ export async function signInByGrant(
       if (!held) throw invalidGrant(authn === first ? wrong : 'a code was already used');
       requireUnchanged(user, held);
       await emit(unit, { type: 'sign_in.succeeded', userId: user.id, clientId: client.id, amr });
-      return createGrant(unit, issuance, { user, context, device });
+      const granted = await createGrant(unit, issuance, { user, context, device });
+      await request.caller.requireWaiting();
+      return granted;
     });
   return { subject: 'user', user, context, issuance, spend };
 }

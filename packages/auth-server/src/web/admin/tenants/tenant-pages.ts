@@ -3,7 +3,8 @@ import { html } from '@grantwell/shared/http/html';
 import { parseInput } from '@grantwell/shared/parse';
 import { createTenant, turnTo } from '../../../domain/administration/govern.ts';
 import { type Administration, requireGovernsAll } from '../../../domain/administration/privilege.ts';
-import { deleteTenant, setTenantDisabled, tenantChanges } from '../../../domain/tenants/edit.ts';
+import { deleteTenant } from '../../../domain/delete-tenant.ts';
+import { setTenantDisabled, tenantChanges } from '../../../domain/tenants/edit.ts';
 import type { Tenant } from '../../../domain/tenants/find.ts';
 import { DEFAULT_TENANT, tenantId } from '../../../domain/tenants/settings.ts';
 import { copyable, field, row, section, submit } from '../../../http/pages/fields.ts';
@@ -119,7 +120,7 @@ export function addTenantPages(add: AddConsolePage, store: Store): void {
     button: 'Delete for good',
     async run(visit, { change, tenant }, form) {
       if (form.get('id')?.trim() !== tenant.id) throw refuseField('id', `that you typed is not ${tenant.id}`);
-      await change(deleteTenant);
+      await deleteTenant(change);
       // The next page must not be asked for in the tenant that was just deleted.
       visit.query.delete('tenant', tenant.id);
     },

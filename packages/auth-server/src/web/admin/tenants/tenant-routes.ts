@@ -9,7 +9,8 @@ import {
   turnTo,
 } from '../../../domain/administration/govern.ts';
 import { type Administration, requireGovernsAll } from '../../../domain/administration/privilege.ts';
-import { deleteTenant, revokeAll, setTenantDisabled, tenantChanges } from '../../../domain/tenants/edit.ts';
+import { deleteTenant } from '../../../domain/delete-tenant.ts';
+import { revokeAll, setTenantDisabled, tenantChanges } from '../../../domain/tenants/edit.ts';
 import { describeTenant, searchTenants } from '../../../domain/tenants/find.ts';
 import { tenantId, tenantSettings } from '../../../domain/tenants/settings.ts';
 import { inTenant } from '../../../http/context/request.ts';
@@ -95,7 +96,7 @@ export function tenantRoutes(store: Store): AdminRoute[] {
       ...notDefault,
       summary: 'Delete a tenant',
       description: `With its users, clients, keys and audit log. ${ONLY_DEFAULT}`,
-      handle: async (call) => (await asDefaultAdministrator(call)).change(deleteTenant),
+      handle: async (call) => deleteTenant((await asDefaultAdministrator(call)).change),
     }),
   ];
 }
