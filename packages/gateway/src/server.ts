@@ -51,7 +51,7 @@ export async function startGateway(
   file: unknown,
   log: Log,
   { host = '127.0.0.1', trustProxy = [] }: Partial<Pick<Settings, 'host' | 'trustProxy'>> = {},
-): Promise<RunningServer> {
+): Promise<RunningServer & { metricsPort: number | undefined }> {
   const settings = parseInput(gatewayFile, file);
   const { issuer, audience, refusals, origins, cookie, owin } = settings;
   const guard = createGuard({
@@ -86,7 +86,7 @@ export async function startGateway(
     const [handler, address] = [app.callback(), { host, port: settings.listen, setting: '"listen" in the file' }];
     const server = await listen(handler, address, { limits: PARSER_LIMITS, upgrades: webSocketsFor(handler) });
     log.info({ host, port: settings.listen, url: settings.url, upstream: settings.upstream }, 'listening');
-    return { close: () => server.close().finally(release) };
+    return { close: () => server.close().finally(release), metricsPort: settings.metrics_port };
   } catch (error) {
     release();
     throw error;

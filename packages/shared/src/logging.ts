@@ -1,5 +1,8 @@
+import cluster from 'node:cluster';
 import { type DestinationStream, type Logger, pino } from 'pino';
 import { messageOf } from './errors.ts';
+import { fitLine } from './output/fit-line.ts';
+import { onGap, queueFor } from './output/standard-streams.ts';
 import type { Settings } from './settings.ts';
 
 export type Log = Logger;
@@ -11,39 +14,12 @@ function describeError(error: unknown): Record<string, unknown> {
   return { message: messageOf(error), code, stack: error.stack, cause: error.cause && messageOf(error.cause) };
 }
 
-/** Processes that share a pipe cannot split each other's writes of up to 4,096 bytes. */
-const ATOMIC_BYTES = 4096;
-
-let batched: DestinationStream | undefined;
-
-/** Standard output, with the lines of one turn of the event loop written together, and at exit. */
-function batchedOutput(): DestinationStream {
-  if (batched) return batched;
-  const output = pino.destination({ sync: true });
-  let lines = '';
-  let bytes = 0;
-  const flush = (): void => {
-    const text = lines;
-    [lines, bytes] = ['', 0];
-    if (text) output.write(text);
-  };
-  process.on('exit', flush);
-  batched = {
-    write(line) {
-      const size = Buffer.byteLength(line);
-      if (bytes === 0) setImmediate(flush);
-      else if (bytes + size > ATOMIC_BYTES) flush();
-      lines += line;
-      bytes += size;
-    },
-  };
-  return batched;
-}
-
 async function standardOutput(): Promise<DestinationStream> {
-  if (!process.stdout.isTTY) return batchedOutput();
-  const { default: pretty } = await import('pino-pretty');
-  return pretty({ sync: true, singleLine: true, ignore: 'pid', translateTime: 'SYS:HH:MM:ss' });
+  const { write } = queueFor('stdout');
+  if (!process.stdout.isTTY) return { write: cluster.isWorker ? (line) => write(fitLine(line)) : write };
+  const { prettyFactory } = await import('pino-pretty');
+  const pretty = prettyFactory({ singleLine: true, ignore: 'pid', translateTime: 'SYS:HH:MM:ss' });
+  return { write: (line) => write(pretty(line)) };
 }
 
 /** Formatting a date is slow, and many lines share a millisecond. */
@@ -58,7 +34,7 @@ function timeField(): () => string {
 
 /** One JSON object a line, or readable lines on a terminal. Log an error as `{ err }`. */
 export async function createLog(name: string, level: Settings['logLevel'], stream?: DestinationStream): Promise<Log> {
-  return pino(
+  const log = pino(
     {
       name,
       level,
@@ -69,4 +45,7 @@ export async function createLog(name: string, level: Settings['logLevel'], strea
     },
     stream ?? (await standardOutput()),
   );
+  // As an error, so that every level but `silent` shows that the log has a gap.
+  if (!stream) onGap((output, dropped) => log.error({ output, dropped }, 'log lines were dropped'));
+  return log;
 }

@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { createLog, type Log } from '@grantwell/shared/logging';
 import { readFigures } from '@grantwell/shared/metrics/figures';
+import { droppedLines, queueAllOutput } from '@grantwell/shared/output/standard-streams';
 import { repeat } from '@grantwell/shared/repeat';
 import type { Settings } from '@grantwell/shared/settings';
 import { listenForStop } from '../process/stop-signal.ts';
@@ -22,6 +23,7 @@ export interface Runner {
 
 /** Runs `begin`, then waits for a signal. A signal during `begin` is no failure. */
 export async function runUntilStopped(settings: Settings, begin: (runner: Runner) => Promise<void>): Promise<void> {
+  queueAllOutput();
   const stop = listenForStop();
   const log = await createLog('grantwell', settings.logLevel);
   const supervisor = supervise(log);
@@ -49,7 +51,9 @@ export async function runUntilStopped(settings: Settings, begin: (runner: Runner
   try {
     const { metricsHost, metricsPort } = settings;
     const processes = () => [...hosted, ...supervisor.processes()];
-    if (metricsPort) closers.push((await serveMetrics(metricsHost, metricsPort, processes)).close);
+    // A hosted server's figures already count the lines of this process.
+    const own = () => (hosted.length > 0 ? [] : [droppedLines({ server: 'supervisor' })]);
+    if (metricsPort) closers.push((await serveMetrics(metricsHost, metricsPort, processes, { own })).close);
     const signal = await Promise.race([begin(runner).then(() => stop.received), stop.received]);
     log.info({ signal }, 'stopping');
   } catch (error) {

@@ -2,6 +2,7 @@
 import { once } from 'node:events';
 import { messageOf } from '@grantwell/shared/errors';
 import { type Figure, readFigures } from '@grantwell/shared/metrics/figures';
+import { queueAllOutput } from '@grantwell/shared/output/standard-streams';
 import { listenForStop } from '../process/stop-signal.ts';
 import { type Job, runJob } from './jobs.ts';
 
@@ -13,6 +14,7 @@ export type WorkerMessage =
 
 const report = (message: WorkerMessage): Promise<unknown> => new Promise((resolve) => process.send?.(message, resolve));
 
+queueAllOutput();
 const stop = listenForStop();
 const told = once(process, 'message') as Promise<[Job]>;
 await report({ state: 'waiting' });

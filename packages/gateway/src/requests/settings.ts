@@ -15,6 +15,7 @@ const numeric = (schema: z.ZodNumber) =>
   z.preprocess((value) => (typeof value === 'string' && /^[\d.]+$/.test(value) ? Number(value) : value), schema);
 
 const PORT = 'must be a port, from 1 to 65535';
+const port = numeric(z.int(PORT).min(1, PORT).max(65_535, PORT));
 const SECONDS = 'must be a number of seconds, above 0 and up to 86400';
 const seconds = numeric(z.number(SECONDS).positive(SECONDS).max(86_400, SECONDS));
 
@@ -82,7 +83,8 @@ const owin = z.strictObject({
 
 export const gatewayFile = z
   .strictObject({
-    listen: numeric(z.int(PORT).min(1, PORT).max(65_535, PORT)),
+    listen: port,
+    metrics_port: port.optional(),
     url: origin.optional(),
     // Not normalised: it must stay exactly as tokens spell it.
     issuer: z
