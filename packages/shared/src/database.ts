@@ -1,5 +1,6 @@
 import pg from 'pg';
 import { cancelStatement } from './cancel-statement.ts';
+import { connectionTo } from './connection.ts';
 import { messageOf, Refusal, Unavailable } from './errors.ts';
 import { openPool, type Share } from './pool.ts';
 import { mayBeOutdated, statementNamer } from './prepared.ts';
@@ -49,7 +50,7 @@ function translate(error: unknown): unknown {
 /** Uses no LISTEN or session settings, and no named statement through a pooler, so that any can stand in between. */
 export function openDatabase(url: string, { connections = 10, timeoutMs = 2500 }: DatabaseOptions = {}): Database {
   const config = {
-    connectionString: url,
+    ...connectionTo(url),
     application_name: 'grantwell',
     query_timeout: timeoutMs,
     keepAlive: true,

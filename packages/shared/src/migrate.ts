@@ -1,7 +1,7 @@
 import type { Knex } from 'knex';
 import type { ClientBase } from 'pg';
+import { cannotUseDatabase, certificateHint, connectionTo } from './connection.ts';
 import { lock, type Queryable, queryOne, type Transaction, usingDatabase } from './database.ts';
-import { messageOf } from './errors.ts';
 
 export interface Migration {
   name: string;
@@ -61,7 +61,12 @@ export async function withMigrator<Result>(
 ): Promise<Result> {
   const { default: connect } = await import('knex');
   const quiet = () => {};
-  const knex = connect({ client: 'pg', connection: url, pool: { min: 0, max: 1 }, log: { warn: quiet, error: quiet } });
+  const knex = connect({
+    client: 'pg',
+    connection: connectionTo(url),
+    pool: { min: 0, max: 1 },
+    log: { warn: quiet, error: quiet },
+  });
   let failure: unknown;
   try {
     return await knex.transaction(async (builder) => {
@@ -77,6 +82,7 @@ export async function withMigrator<Result>(
       });
     });
   } catch (error) {
+    if (certificateHint(error)) throw cannotUseDatabase(error);
     // When the rollback fails too, knex throws that in place of what went wrong.
     if (!failure || error === failure) throw error;
     throw new Error('The connection to the database was lost before the commit. Try again.', { cause: failure });
@@ -104,7 +110,7 @@ async function applyMissing(builder: Knex.Transaction, tx: Transaction, schema: 
 export async function migrate(url: string, schema: Schema): Promise<string[]> {
   const options = { connections: 1, timeoutMs: 10_000 };
   const pending = await usingDatabase(url, options, (db) => pendingMigrations(db, schema)).catch((error: Error) => {
-    throw error.cause ? new Error(`Cannot use the database: ${messageOf(error.cause)}`, { cause: error }) : error;
+    throw error.cause ? cannotUseDatabase(error.cause) : error;
   });
   return pending.length > 0 ? withMigrator(url, ({ apply }) => apply(schema)) : [];
 }

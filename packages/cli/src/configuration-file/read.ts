@@ -1,5 +1,5 @@
 import { createReadStream } from 'node:fs';
-import type { Refusal } from '@grantwell/shared/errors';
+import { type Refusal, whyUnreadable } from '@grantwell/shared/errors';
 import { type ConfigurationMistakes, describeFault, type Path } from '@grantwell/shared/mistakes';
 import { type Environment, readEnvironment } from '@grantwell/shared/settings';
 import type { z } from 'zod';
@@ -51,19 +51,13 @@ export function readConfiguration(
 
 const LARGEST = 32 * 1024 * 1024;
 
-const UNREADABLE: Record<string, string> = {
-  ENOENT: 'there is no such file',
-  EISDIR: 'it is a folder',
-  EACCES: 'permission is denied',
-};
-
 export async function load(path: string, schema?: z.ZodType): Promise<ConfigurationFile> {
   const name = path === '-' ? '<stdin>' : path;
   try {
     const bytes = await readAll(path === '-' ? process.stdin : createReadStream(path), LARGEST, name);
     return readConfiguration(name, bytes, readEnvironment(), schema);
   } catch (error) {
-    const { syscall, code = '' } = error as NodeJS.ErrnoException;
-    throw forTerminal(syscall ? new Error(`Cannot read ${name}: ${UNREADABLE[code] ?? code}.`) : error);
+    const { syscall } = error as NodeJS.ErrnoException;
+    throw forTerminal(syscall ? new Error(`Cannot read ${name}: ${whyUnreadable(error)}.`) : error);
   }
 }

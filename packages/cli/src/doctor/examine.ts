@@ -1,4 +1,5 @@
 import { DEFAULT_TENANT } from '@grantwell/auth-server';
+import { certificateHint } from '@grantwell/shared/connection';
 import { type Queryable, usingDatabase } from '@grantwell/shared/database';
 import { messageOf } from '@grantwell/shared/errors';
 import type { Environment, Settings } from '@grantwell/shared/settings';
@@ -16,15 +17,18 @@ type WithStorage = (work: (storage: Storage) => Promise<Finding[]>) => Promise<F
 
 const PROBE = { connections: 1, timeoutMs: 5000 };
 
-function checkDatabase(check: string, setting: string, url: string, more: (db: Queryable) => Promise<Finding[]>) {
+async function checkDatabase(check: string, setting: string, url: string, more: (db: Queryable) => Promise<Finding[]>) {
   const checkAll = async (db: Queryable): Promise<Finding[]> => [
     ...(await checkServer(db, check)),
     ...(await more(db)),
   ];
-  const mend = `Check ${setting}, and that Postgres is up.`;
-  return usingDatabase(url, PROBE, checkAll).catch((error: Error) => [
-    fault(check, `It cannot be used: ${messageOf(error.cause ?? error)}.`, mend),
-  ]);
+  try {
+    return await usingDatabase(url, PROBE, checkAll);
+  } catch (error) {
+    const cause = (error as Error).cause ?? error;
+    const mend = certificateHint(cause) ?? `Check ${setting}, and that Postgres is up.`;
+    return [fault(check, `It cannot be used: ${messageOf(cause).replace(/\.$/, '')}.`, mend)];
+  }
 }
 
 async function checkStorage(storage: Storage): Promise<Finding[]> {
@@ -45,13 +49,16 @@ async function checkStorage(storage: Storage): Promise<Finding[]> {
 }
 
 /** The default tenant's key ids: none if their table is missing, and undefined if the database cannot be read. */
-const readKids = (url: string): Promise<string[] | undefined> =>
-  usingDatabase(url, PROBE, (db) =>
-    db.query<{ kid: string }>('SELECT kid FROM grantwell.signing_keys WHERE tenant_id = $1', [DEFAULT_TENANT]),
-  ).then(
-    (rows) => rows.map(({ kid }) => kid),
-    (error: { code?: string }) => (error.code === '42P01' ? [] : undefined),
-  );
+async function readKids(url: string): Promise<string[] | undefined> {
+  try {
+    const rows = await usingDatabase(url, PROBE, (db) =>
+      db.query<{ kid: string }>('SELECT kid FROM grantwell.signing_keys WHERE tenant_id = $1', [DEFAULT_TENANT]),
+    );
+    return rows.map(({ kid }) => kid);
+  } catch (error) {
+    return (error as { code?: string }).code === '42P01' ? [] : undefined;
+  }
+}
 
 async function checkOutside(settings: Settings, databaseUrl?: string): Promise<Finding[]> {
   const ownKids = async () => (databaseUrl ? readKids(databaseUrl) : undefined);

@@ -1,4 +1,5 @@
 import { existsSync } from 'node:fs';
+import { connectionTo } from '@grantwell/shared/connection';
 import { messageOf } from '@grantwell/shared/errors';
 import type { Settings } from '@grantwell/shared/settings';
 import pg from 'pg';
@@ -28,7 +29,7 @@ export async function leaseEmbedded({ dataDir, secret, workers }: Settings): Pro
 
   async function join(): Promise<string> {
     const url = await ensureRunning(dataDir, tuning);
-    const client = new pg.Client({ connectionString: url, connectionTimeoutMillis: 10_000, query_timeout: 10_000 });
+    const client = new pg.Client({ ...connectionTo(url), connectionTimeoutMillis: 10_000, query_timeout: 10_000 });
     const lose = (): void => {
       if (holder === client) holder = undefined;
     };

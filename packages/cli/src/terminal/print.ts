@@ -1,4 +1,5 @@
-import { messageOf, Unavailable } from '@grantwell/shared/errors';
+import { cannotUseDatabase } from '@grantwell/shared/connection';
+import { Unavailable } from '@grantwell/shared/errors';
 
 /** Control characters, line separators, and the marks that reverse the direction of the text after them. */
 const UNSAFE = /[\p{Cc}\u2028\u2029\u202A-\u202E\u2066-\u2069]/gu;
@@ -28,8 +29,7 @@ export function warn(line: string): void {
 
 /** Escapes an error's message, which may quote input, and adds an outage's cause, which HTTP callers are not told. */
 export function forTerminal(error: unknown): unknown {
-  if (error instanceof Unavailable && error.cause)
-    return new Error(`Cannot use the database: ${messageOf(error.cause)}`);
+  if (error instanceof Unavailable && error.cause) return cannotUseDatabase(error.cause);
   if (error instanceof Error) error.message = printableLines(error.message);
   return error;
 }

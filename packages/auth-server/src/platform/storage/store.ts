@@ -1,3 +1,4 @@
+import { cannotUseDatabase } from '@grantwell/shared/connection';
 import {
   type Database,
   type DatabaseOptions,
@@ -5,7 +6,7 @@ import {
   type Queryable,
   type Transaction,
 } from '@grantwell/shared/database';
-import { messageOf, Unavailable } from '@grantwell/shared/errors';
+import { Unavailable } from '@grantwell/shared/errors';
 import { migrate } from '@grantwell/shared/migrate';
 import type { AuthSettings } from '@grantwell/shared/settings';
 import { authSchema } from '../../../../../migrations/auth/index.ts';
@@ -36,7 +37,7 @@ export async function openStore(settings: AuthSettings, options?: DatabaseOption
     return { db, vault, rootIssuer: settings.issuer, sendsMail: Boolean(settings.smtpUrl || settings.demo) };
   } catch (error) {
     await db.close();
-    throw error instanceof Unavailable ? new Error(`Cannot use the database: ${messageOf(error.cause)}`) : error;
+    throw error instanceof Unavailable ? cannotUseDatabase(error.cause) : error;
   }
 }
 
