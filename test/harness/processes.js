@@ -24,7 +24,9 @@ let emptyFolder;
 
 /** The developer's own settings must never reach a test. */
 const inherited = () =>
-  Object.fromEntries(Object.entries(process.env).filter(([name]) => !/^(GRANTWELL_|DATABASE_URL$|npm_)/.test(name)));
+  Object.fromEntries(
+    Object.entries(process.env).filter(([name]) => !/^(GRANTWELL_|DATABASE_URL(_FILE)?$|npm_)/.test(name)),
+  );
 
 /**
  * Starts a program in a process group of its own, by default in an empty folder. Whatever is left of the group

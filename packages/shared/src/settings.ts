@@ -4,7 +4,10 @@ import { resolve } from 'node:path';
 import { parseEnv } from 'node:util';
 import proxyAddr from 'proxy-addr';
 import { z } from 'zod';
+import { messageOf } from './errors.ts';
 import { isSafeTransport } from './loopback.ts';
+import { fileVariable, valueOrFile } from './secret-files.ts';
+import { isServiceLink } from './service-links.ts';
 
 export type Environment = Record<string, string | undefined>;
 
@@ -92,7 +95,17 @@ const variables = z.object({
     .default('info'),
 });
 
-export const SETTING_NAMES = Object.keys(variables.shape);
+/** The settings that hold a secret. Each can also be given as a file. */
+const SECRETS: string[] = [
+  'DATABASE_URL',
+  'GRANTWELL_API_DATABASE_URL',
+  'GRANTWELL_SECRET',
+  'GRANTWELL_OLD_SECRET',
+  'GRANTWELL_SMTP_URL',
+] satisfies (keyof typeof variables.shape)[];
+
+export const SECRET_SETTING_NAMES = SECRETS.flatMap((name) => [name, fileVariable(name)]);
+export const SETTING_NAMES = [...Object.keys(variables.shape), ...SECRETS.map(fileVariable)];
 
 export interface Settings {
   /** Unset when the embedded database is to be used. */
@@ -126,22 +139,57 @@ export interface Settings {
 export type AuthSettings = Settings & { databaseUrl: string; secret: string; demo?: boolean };
 export type ApiSettings = Settings & { apiDatabaseUrl: string };
 
-/** The process's environment, over the `.env` file in the working folder. */
-export function readEnvironment(): Environment {
+function readDotEnv(): Environment {
   try {
-    return { ...parseEnv(readFileSync('.env', 'utf8').replace(/^\uFEFF/, '')), ...process.env };
+    return parseEnv(readFileSync('.env', 'utf8').replace(/^\uFEFF/, '')) as Environment;
   } catch (error) {
     const { code } = error as NodeJS.ErrnoException;
-    if (code === 'ENOENT') return { ...process.env };
+    if (code === 'ENOENT') return {};
     throw new SettingsError(`.env cannot be read (${code})`);
   }
 }
 
+/** The process's environment, over the `.env` file in the working folder. */
+export function readEnvironment(): Environment {
+  const written = readDotEnv();
+  for (const name of SECRETS) {
+    const variable = fileVariable(name);
+    // In a clone, the working folder changes after `.env` is read.
+    if (written[variable]) written[variable] = resolve(written[variable]);
+    // The two forms are one setting, so either one in the environment wins over both in `.env`.
+    if (process.env[name]) delete written[variable];
+    if (process.env[variable]) delete written[name];
+  }
+  const given = Object.entries(process.env).filter(([name, value]) => !(written[name] && isServiceLink(name, value)));
+  return { ...written, ...Object.fromEntries(given) };
+}
+
+/** The variables that count as set, with the secrets that are given as files read in. */
+function givenValues(environment: Environment): Environment {
+  const given = Object.fromEntries(
+    Object.entries(environment).filter(([name, value]) => value && !isServiceLink(name, value)),
+  );
+  const mistakes: string[] = [];
+  for (const name of SECRETS) {
+    try {
+      given[name] = valueOrFile(given, name);
+    } catch (error) {
+      mistakes.push(messageOf(error));
+    }
+  }
+  if (mistakes.length > 0) throw new SettingsError(mistakes.join('\n'));
+  return given;
+}
+
 /** An empty variable counts as unset. An error names the variable and never its value. */
 export function parseSettings(environment: Environment): Settings {
-  const result = variables.safeParse(Object.fromEntries(Object.entries(environment).filter(([, value]) => value)));
+  const result = variables.safeParse(givenValues(environment));
   if (!result.success) {
-    throw new SettingsError(result.error.issues.map(({ path, message }) => `${String(path[0])} ${message}`).join('\n'));
+    const source = (name: string): string =>
+      SECRETS.includes(name) && environment[fileVariable(name)] ? `The value in ${fileVariable(name)}` : name;
+    throw new SettingsError(
+      result.error.issues.map(({ path, message }) => `${source(String(path[0]))} ${message}`).join('\n'),
+    );
   }
   const set = result.data;
   const issuer = set.GRANTWELL_ISSUER ?? `http://localhost:${set.GRANTWELL_AUTH_PORT}`;

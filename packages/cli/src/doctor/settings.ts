@@ -1,4 +1,5 @@
 import { messageOf } from '@grantwell/shared/errors';
+import { isServiceLink } from '@grantwell/shared/service-links';
 import { type Environment, parseSettings, SETTING_NAMES, type Settings } from '@grantwell/shared/settings';
 import { type Finding, fault, ok, warning } from './finding.ts';
 
@@ -17,7 +18,10 @@ export function checkSettings(read: () => Environment): { settings?: Settings; f
     return { findings: lines.map((line) => fault(CHECK, `${line}.`, mend)) };
   }
   const findings = Object.keys(environment)
-    .filter((name) => name.startsWith('GRANTWELL_') && !SETTING_NAMES.includes(name))
+    .filter(
+      (name) =>
+        name.startsWith('GRANTWELL_') && !SETTING_NAMES.includes(name) && !isServiceLink(name, environment[name]),
+    )
     .map((name) => warning(CHECK, `${name} is not a setting.`, 'Check its spelling, or remove it.'));
   if (settings.authPort === settings.apiPort) {
     const mend = 'Change GRANTWELL_AUTH_PORT or GRANTWELL_API_PORT, unless they run on different machines.';

@@ -3,6 +3,7 @@ import { extname } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import type { Figure } from '@grantwell/shared/metrics/figures';
+import { SECRET_SETTING_NAMES } from '@grantwell/shared/settings';
 import type { Job } from './jobs.ts';
 import type { WorkerMessage } from './worker.ts';
 
@@ -26,13 +27,7 @@ const FIGURES_DEADLINE_MS = 6000;
 const PROGRAM = fileURLToPath(new URL(`worker${extname(import.meta.url)}`, import.meta.url));
 const NAMES = { auth: 'The authorization server', api: 'The resource API' };
 /** A worker gets its settings over its channel, so that no secret lies in its environment. */
-const WITHHELD = {
-  GRANTWELL_SECRET: undefined,
-  GRANTWELL_OLD_SECRET: undefined,
-  DATABASE_URL: undefined,
-  GRANTWELL_API_DATABASE_URL: undefined,
-  GRANTWELL_SMTP_URL: undefined,
-};
+const WITHHELD = Object.fromEntries(SECRET_SETTING_NAMES.map((name) => [name, undefined]));
 
 export function forkWorker(job: Job): WorkerProcess {
   cluster.setupPrimary({ exec: PROGRAM, args: [job.server] });
