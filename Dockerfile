@@ -10,10 +10,12 @@ FROM node:24-bookworm-slim
 COPY --from=build /app/package.json /app/LICENSE /app/
 COPY --from=build /app/node_modules /app/node_modules
 COPY --from=build /app/dist /app/dist
+COPY docker/relay.js /app/docker/relay.js
 RUN ln -s /app/dist/packages/cli/src/main.js /usr/local/bin/grantwell \
- && install -d -o node -g node /data
+ && install -d -o 1000 -g 1000 /data
 ENV NODE_ENV=production GRANTWELL_HOST=0.0.0.0 GRANTWELL_DATA_DIR=/data/grantwell
-USER node
+# The user `node`, by number, since Kubernetes cannot check a name against runAsNonRoot.
+USER 1000:1000
 WORKDIR /data
 EXPOSE 4000 4001
 ENTRYPOINT ["grantwell"]

@@ -23,6 +23,12 @@ x-grantwell: &grantwell
     postgres:
       condition: service_healthy
 
+# For a service that must reach http://localhost:4000, which is the issuer until GRANTWELL_ISSUER is set. Sharing the
+# balancer's network would do that too, but only until the balancer restarts.
+x-relayed: &relayed
+  <<: *grantwell
+  entrypoint: [node, --import, /app/docker/relay.js, /usr/local/bin/grantwell]
+
 x-node: &node
   <<: *grantwell
   command: [serve, auth]
@@ -70,21 +76,23 @@ services:
         }
     ports:
       - 127.0.0.1:4000:4000
+
+  api:
+    <<: *relayed
+    command: [serve, api]
+    environment:
+      <<: *settings
+      LOOPBACK_RELAYS: 4000=balancer:4000
+    restart: unless-stopped
+    ports:
       - 127.0.0.1:4001:4001
 
-  # These two share the balancer's network, so that localhost:4000 is the issuer for them too.
-  api:
-    <<: *grantwell
-    command: [serve, api]
-    environment: *settings
-    restart: unless-stopped
-    network_mode: service:balancer
-
   cli:
-    <<: *grantwell
+    <<: *relayed
     command: [doctor]
-    environment: *issuer-settings
-    network_mode: service:balancer
+    environment:
+      <<: *issuer-settings
+      LOOPBACK_RELAYS: 4000=balancer:4000,4001=api:4001
     profiles: [cli]
 
 networks:
