@@ -25,6 +25,19 @@ const PROXIES = {
   },
 };
 
+/** nginx, asking with the headers of ingress-nginx's template. */
+PROXIES['nginx set up like ingress-nginx'] = {
+  ...PROXIES.nginx,
+  wrap: (port, block) =>
+    PROXIES.nginx.wrap(
+      port,
+      block.replace(
+        'X-Original-URI $request_uri;',
+        () => 'X-Original-URL $scheme://$http_host$request_uri; proxy_set_header X-Auth-Request-Redirect $request_uri;',
+      ),
+    ),
+};
+
 let issuer, upstream, gateway, cutOff, token;
 
 test.before(async () => {

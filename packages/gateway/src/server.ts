@@ -10,7 +10,7 @@ import Koa, { type Context, type Middleware } from 'koa';
 import { answerError } from './answer-errors.ts';
 import type { CookieMode } from './cookie/mode.ts';
 import { answerOrigins } from './cross-origin.ts';
-import { answerForwardAuth } from './forward-auth.ts';
+import { answerForwardAuth, isForwardAuth } from './forward-auth.ts';
 import { limitHeaders, PARSER_LIMITS } from './limits.ts';
 import { passOwinPaths } from './owin.ts';
 import { passUpstream } from './pass-upstream.ts';
@@ -28,10 +28,11 @@ function serveOwnPaths(settings: GatewaySettings, guard: AnyGuard, cookies?: Coo
   const answers = new Map<string, (ctx: Context) => unknown>([
     ['healthz', healthy],
     ['readyz', (ctx) => guard.ready().then(() => healthy(ctx), notReady)],
-    ['auth', (ctx) => answerForwardAuth(settings, guard, ctx)],
     ...Object.entries(cookies?.pages ?? {}),
   ]);
   return (ctx, next) => {
+    // First, since the caller chooses the rest of the path, and Envoy takes any 200 as permission.
+    if (isForwardAuth(ctx)) return answerForwardAuth(settings, guard, ctx);
     const metadata = guard.metadataFor(ctx);
     if (metadata) {
       ctx.body = metadata.body;
