@@ -45,12 +45,8 @@ async function takeFromSomeUsers(unit: UnitOfWork, role: string): Promise<boolea
   const ids = holders.map(({ id }) => id);
   const sql = 'UPDATE grantwell.users SET roles = array_remove(roles, $3) WHERE tenant_id = $1 AND id = ANY ($2)';
   await tx.query(sql, [tenant.id, ids, role]);
-  // Read once the users are locked, so that a sign-in in progress has stored its grant.
-  const signedIn = await tx.query<{ id: string }>(
-    'SELECT DISTINCT user_id AS id FROM grantwell.grants WHERE tenant_id = $1 AND user_id = ANY ($2)',
-    [tenant.id, ids],
-  );
-  for (const { id } of signedIn) await revokeRoleTokens(unit, id, [role]);
+  // Only now that the users are locked, so that a sign-in in progress has stored its grant.
+  await revokeRoleTokens(unit, ids, [role]);
   const events = ids.map((userId): Event => ({ type: 'user.updated', userId, changed: ['roles'], deleted_role: role }));
   await emit(unit, events);
   return ids.length === BATCH;

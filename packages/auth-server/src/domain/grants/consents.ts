@@ -2,7 +2,8 @@ import { anyRow, PREPARED, type Queryable } from '@grantwell/shared/database';
 import { Refusal } from '@grantwell/shared/errors';
 import type { Paging } from '@grantwell/shared/json-api/paging';
 import { emit } from '../../platform/events/emit.ts';
-import { endGrant } from '../revocation/end-grants.ts';
+import type { Event } from '../../platform/events/events.ts';
+import { endGrantsTo } from '../revocation/end-grants.ts';
 import type { Tenant } from '../tenants/find.ts';
 import { apisOf, isApiScope } from '../tenants/scopes.ts';
 import type { UnitOfWork } from '../tenants/unit-of-work.ts';
@@ -75,18 +76,18 @@ export async function withdrawConsent(unit: UnitOfWork, userId: string, only?: s
     [tenant.id, userId, only],
   );
   if (only !== undefined && withdrawn.length === 0) throw new Refusal(404, 'There is no such approved app.');
-  for (const { clientId } of withdrawn) {
-    const values = [tenant.id, userId, clientId];
-    // A code stores its client's generation and not its id. No two clients share a generation, so that identifies it.
-    await tx.query(
-      `DELETE FROM grantwell.codes
-       WHERE session_id IN (SELECT id FROM grantwell.browser_sessions WHERE tenant_id = $1 AND user_id = $2)
-         AND client_generation = (SELECT generation FROM grantwell.clients WHERE tenant_id = $1 AND id = $3)`,
-      values,
-    );
-    const sql = 'SELECT id FROM grantwell.grants WHERE tenant_id = $1 AND user_id = $2 AND client_id = $3';
-    const grants = await tx.query<{ id: string }>(sql, values);
-    for (const { id } of grants) await endGrant(unit, id, "the user's consent was withdrawn");
-    await emit(unit, { type: 'consent.withdrawn', userId, clientId, grants: grants.length });
-  }
+  if (withdrawn.length === 0) return;
+  const clientIds = withdrawn.map(({ clientId }) => clientId);
+  // A code stores its client's generation and not its id. No two clients share a generation, so that identifies it.
+  await tx.query(
+    `DELETE FROM grantwell.codes
+     WHERE session_id IN (SELECT id FROM grantwell.browser_sessions WHERE tenant_id = $1 AND user_id = $2)
+       AND client_generation IN (SELECT generation FROM grantwell.clients WHERE tenant_id = $1 AND id = ANY ($3))`,
+    [tenant.id, userId, clientIds],
+  );
+  const ended = await endGrantsTo(unit, userId, clientIds, "the user's consent was withdrawn");
+  const events = clientIds.map(
+    (clientId): Event => ({ type: 'consent.withdrawn', userId, clientId, grants: ended.get(clientId) ?? 0 }),
+  );
+  await emit(unit, events);
 }

@@ -4,7 +4,7 @@ import { type Paging, pageOf } from '@grantwell/shared/json-api/paging';
 import { z } from 'zod';
 import { emit } from '../../platform/events/emit.ts';
 import { now } from '../../platform/time/clock.ts';
-import { endDevicesBut, endOwnDevice, ownDevices } from '../revocation/end-grants.ts';
+import { endDevicesBut, endOwnDevice, findOwnDevice } from '../revocation/end-grants.ts';
 import type { Tenant } from '../tenants/find.ts';
 import type { UnitOfWork } from '../tenants/unit-of-work.ts';
 import { describeDevice } from './user-agent.ts';
@@ -64,7 +64,7 @@ export async function findGrantOfToken(db: Queryable, tenantId: string, userId: 
 
 /** Ends one of this user's devices. A browser takes with it the apps that were signed in with it. */
 export async function endDevice(unit: UnitOfWork, userId: string, deviceId: string): Promise<void> {
-  const device = (await ownDevices(unit, userId)).find(({ id }) => id === deviceId);
+  const device = await findOwnDevice(unit, userId, deviceId);
   if (!device) throw new Refusal(404, 'There is no such device. It may have been signed out already.');
   await endOwnDevice(unit, device, 'its device was signed out from the list of devices');
   await emit(unit, { type: 'device.ended', userId, device: device.id, kind: device.kind });

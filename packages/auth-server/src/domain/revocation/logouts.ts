@@ -23,13 +23,14 @@ export const appDestination = (tenantId: string, clientId: string): string => `a
  */
 export const logoutsOwed = (db: Queryable, tenantId: string, ended: EndedSignIn[]): Promise<EndedSignIn[]> =>
   db.query(
-    `SELECT e.* FROM jsonb_to_recordset($2) AS e (sid text, "clientId" text, "userId" text)
-     JOIN grantwell.clients c ON (c.tenant_id, c.id) = ($1, e."clientId")
-     WHERE ${LISTENS} AND NOT EXISTS (
-       SELECT FROM grantwell.grants g WHERE (g.tenant_id, g.user_id, g.sid) = ($1, e."userId", e.sid)
-         AND greatest(g.access_expires_at, g.refresh_expires_at) > $3)
-     FOR KEY SHARE OF c`,
-    [tenantId, JSON.stringify(ended), now()],
+    // EXCEPT reads the users' grants once. NOT EXISTS could read them again for each session that ended.
+    `SELECT e.* FROM (
+       SELECT * FROM jsonb_to_recordset($2) AS ended (sid text, "clientId" text, "userId" text)
+       EXCEPT SELECT sid, client_id, user_id FROM grantwell.grants
+         WHERE tenant_id = $1 AND user_id = ANY ($4) AND greatest(access_expires_at, refresh_expires_at) > $3
+     ) e JOIN grantwell.clients c ON (c.tenant_id, c.id) = ($1, e."clientId")
+     WHERE ${LISTENS} FOR KEY SHARE OF c`,
+    [tenantId, JSON.stringify(ended), now(), [...new Set(ended.map(({ userId }) => userId))]],
   );
 
 export function logoutJob(tenantId: string, payload: EndedSignIn, expiresAt = after(DAY)): Job<EndedSignIn> {

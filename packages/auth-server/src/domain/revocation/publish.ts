@@ -1,5 +1,6 @@
 import { anyRow, queryOne } from '@grantwell/shared/database';
 import { announce } from '../../platform/changes/log.ts';
+import { isTimeToCount } from '../../platform/storage/caps.ts';
 import type { TenantTransaction } from '../../platform/storage/store.ts';
 import { after, MINUTE, now } from '../../platform/time/clock.ts';
 import { planSweep } from './logouts.ts';
@@ -38,21 +39,29 @@ export async function lastExpiry({ tx, tenant }: Revoking): Promise<Date> {
 
 /** Puts entries in the feed. The reason is for `token explain`, and is not published. */
 export async function publish(unit: Revoking, revocations: Revocation[], reason: string): Promise<void> {
-  if (await record(unit, revocations, reason)) await collapseTenant(unit);
+  await collapseTenant(unit, await record(unit, revocations, reason));
 }
 
-/** Adds entries, and enforces every cap but the tenant's, which is checked last. False if all had expired. */
-async function record(unit: Revoking, revocations: Revocation[], reason: string): Promise<boolean> {
+type Added = { clientId: string | null; thirdParty: boolean };
+
+export function countByClient(rows: Pick<Added, 'clientId'>[]): Map<string, number> {
+  const counts = new Map<string, number>();
+  for (const { clientId } of rows) if (clientId) counts.set(clientId, (counts.get(clientId) ?? 0) + 1);
+  return counts;
+}
+
+/** Adds entries, and enforces every cap but the tenant's, which is checked last. Returns how many it added. */
+async function record(unit: Revoking, revocations: Revocation[], reason: string): Promise<number> {
   const live = revocations.filter(({ until }) => after(SLACK, until) > now());
-  if (live.length === 0) return false;
+  if (live.length === 0) return 0;
   // A deleted client's entries count as a third party's. Its revocation id is revoked, so a collapse may drop them.
-  const added = await unit.tx.query<{ third_party: boolean }>(
+  const added = await unit.tx.query<Added>(
     `INSERT INTO grantwell.change_log (tenant_id, kind, reason, subject, expires_at, client_id, third_party, collapsible)
      SELECT $1, 'revoked', $2, subject, expiry, client, shared OR (client IS NOT NULL AND NOT EXISTS (
        SELECT FROM grantwell.clients WHERE tenant_id = $1 AND id = client AND source = 'operator')), NOT lasting
      FROM unnest($3::text[], $4::timestamptz[], $5::text[], $6::boolean[], $7::boolean[])
        AS entry (subject, expiry, client, shared, lasting)
-     ON CONFLICT DO NOTHING RETURNING third_party`,
+     ON CONFLICT DO NOTHING RETURNING client_id AS "clientId", third_party AS "thirdParty"`,
     [
       unit.tenant.id,
       reason,
@@ -63,11 +72,9 @@ async function record(unit: Revoking, revocations: Revocation[], reason: string)
       live.map(({ lasting = false }) => lasting),
     ],
   );
-  for (const clientId of new Set(live.map((entry) => entry.clientId))) {
-    if (clientId) await collapsePastCap(unit, clientId);
-  }
-  if (added.some((entry) => entry.third_party)) await collapseThirdParties(unit);
-  return true;
+  for (const clientId of await clientsPastCap(unit, added)) await collapseClient(unit, clientId);
+  await collapseThirdParties(unit, added.filter((entry) => entry.thirdParty).length);
+  return added.length;
 }
 
 const TENANT_ENTRIES = `grantwell.change_log
@@ -92,10 +99,11 @@ export const hasTooManyLasting = (unit: Revoking): Promise<boolean> =>
   exceeds(unit, unit.tenant.settings.revocation_cap, TENANT_ENTRIES, [unit.tenant.id, false, now()]);
 
 /** Past the tenant's cap, trades its entries for one that covers all its access tokens. Users refresh, and stay in. */
-async function collapseTenant(unit: Revoking): Promise<void> {
+async function collapseTenant(unit: Revoking, added: number): Promise<void> {
   const { tx, tenant } = unit;
   const values = [tenant.id, true, now()];
-  if (!(await exceeds(unit, TENANT_CAPS * tenant.settings.revocation_cap, TENANT_ENTRIES, values))) return;
+  const cap = TENANT_CAPS * tenant.settings.revocation_cap;
+  if (!isTimeToCount(added, cap) || !(await exceeds(unit, cap, TENANT_ENTRIES, values))) return;
   await replaceTenantRevocationId(unit, 'mark', "the tenant's revocations passed its cap, and collapsed into one");
   // Locked entries are skipped: the transaction that has them is deleting them too, and may wait for the tenant's row.
   const unlocked = `SELECT ctid FROM ${TENANT_ENTRIES} FOR UPDATE SKIP LOCKED`;
@@ -104,26 +112,38 @@ async function collapseTenant(unit: Revoking): Promise<void> {
 }
 
 /** Collapses the entries of all self-registered clients. Anyone can register more, so caps on each are not enough. */
-async function collapseThirdParties(unit: Revoking): Promise<void> {
+async function collapseThirdParties(unit: Revoking, added: number): Promise<void> {
   const { tx, tenant } = unit;
   const entries = 'grantwell.change_log WHERE tenant_id = $1 AND third_party AND expires_at > $2';
   const values = [tenant.id, now()];
-  if (!(await exceeds(unit, THIRD_PARTY_CAPS * tenant.settings.revocation_cap, entries, values))) return;
+  const cap = THIRD_PARTY_CAPS * tenant.settings.revocation_cap;
+  if (!isTimeToCount(added, cap) || !(await exceeds(unit, cap, entries, values))) return;
   const reason = 'the revocations of self-registered clients passed their cap, and collapsed into one';
   await replaceTenantRevocationId(unit, 'third_party_mark', reason);
   await tx.query(`DELETE FROM ${entries}`, values);
   await announce(tx, tenant.id, 'collapsed');
 }
 
+const CLIENT_ENTRIES = 'grantwell.change_log WHERE tenant_id = $1 AND expires_at > $2 AND client_id';
+
+/** Of the clients that have just got entries, those that are found to have more than their cap. */
+async function clientsPastCap({ tx, tenant }: Revoking, added: Added[]): Promise<string[]> {
+  const cap = tenant.settings.revocation_cap;
+  const due = [...countByClient(added)].flatMap(([id, count]) => (isTimeToCount(count, cap) ? id : []));
+  if (due.length === 0) return [];
+  const past = await tx.query<{ id: string }>(
+    `SELECT id FROM unnest($3::text[]) id, LATERAL (SELECT FROM ${CLIENT_ENTRIES} = id OFFSET $4 LIMIT 1) beyond ORDER BY id`,
+    [tenant.id, now(), due, cap],
+  );
+  return past.map(({ id }) => id);
+}
+
 /** Trades a client's entries for one that covers all of its access tokens. Its users refresh, and stay signed in. */
-async function collapsePastCap(unit: Revoking, clientId: string): Promise<void> {
+async function collapseClient(unit: Revoking, clientId: string): Promise<void> {
   const { tx, tenant } = unit;
-  const entries = 'grantwell.change_log WHERE tenant_id = $1 AND client_id = $2 AND expires_at > $3';
-  const values = [tenant.id, clientId, now()];
-  if (!(await exceeds(unit, tenant.settings.revocation_cap, entries, values))) return;
   const reason = "the client's revocations passed the cap, and collapsed into one";
   await replaceClientRevocationId(unit, clientId, 'all', reason);
-  await tx.query(`DELETE FROM ${entries}`, values);
+  await tx.query(`DELETE FROM ${CLIENT_ENTRIES} = $3`, [tenant.id, now(), clientId]);
   await announce(tx, tenant.id, 'collapsed');
 }
 
@@ -138,7 +158,7 @@ export async function revokeClientTokens(
   reason: string,
 ): Promise<void> {
   await replaceClientRevocationId(unit, clientId, which, reason);
-  await collapseTenant(unit);
+  await collapseTenant(unit, 1);
 }
 
 async function replaceClientRevocationId(

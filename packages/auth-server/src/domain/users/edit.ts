@@ -75,7 +75,7 @@ export async function updateUser(unit: UnitOfWork, id: string, changes: UserChan
   if (newAddress) await dropLinks(unit, id);
   const lost = before.roles.filter((role) => !user.roles.includes(role));
   if (user.disabled && !before.disabled) await endUserGrants(unit, id, 'the user was disabled');
-  else if (lost.length > 0) await revokeRoleTokens(unit, id, lost);
+  else if (lost.length > 0) await revokeRoleTokens(unit, [id], lost);
   const others = changed.filter((name) => name !== 'disabled');
   const roles = changed.includes('roles') && { roles: user.roles };
   if (others.length > 0) await emit(unit, { type: 'user.updated', userId: id, changed: others, ...roles });
