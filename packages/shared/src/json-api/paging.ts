@@ -12,7 +12,7 @@ export interface Page<Item> {
 /** What a caller asks of a list. `q` is the text to search for, in a list that can be searched. */
 export type Paging = { limit: number; cursor?: string | undefined; q?: string | undefined };
 
-const encodeCursor = (key: string): string => Buffer.from(key).toString('base64url');
+export const encodeCursor = (key: string): string => Buffer.from(key).toString('base64url');
 
 /**
  * The query of a list, to `.extend()` with filters. `cursor` comes out as the sort key of the last row seen.

@@ -1,8 +1,9 @@
 import type { Queryable } from '@grantwell/shared/database';
-import { type Page, pageOf, pageQuery } from '@grantwell/shared/json-api/paging';
+import { encodeCursor, type Page, pageOf, pageQuery } from '@grantwell/shared/json-api/paging';
 import { z } from 'zod';
 import { after, DAY } from '../time/clock.ts';
 import { type AuditedTenant, keptSince } from './retention.ts';
+import { type Position, type Search, type StoredEntry, searchStretch } from './stretches.ts';
 
 const text = z.string().max(400, 'is limited to 400 characters').optional();
 const moment = z
@@ -39,51 +40,68 @@ export const auditEntry = z.object({
 
 export type AuditEntry = z.output<typeof auditEntry>;
 
-const COLUMNS = ['action', 'actor', 'user_id', 'client_id', 'address'] as const;
+/** How many stretches of the log one page may search. */
+const STRETCHES = 25;
 
-const positionOf = ({ at, id }: AuditEntry): string => `${Date.parse(at)} ${id}`;
+const spell = ({ at, id }: Position): string => `${at.getTime()} ${id}`;
+
+function positionIn(cursor: string): Position {
+  const [time, id = ''] = cursor.split(' ');
+  return { at: new Date(Number(time)), id };
+}
 
 const endOf = (to: string): Date => (to.includes('T') ? new Date(to) : after(DAY - 0.001, new Date(to)));
 
-async function select(db: Queryable, tenant: AuditedTenant, filters: AuditFilters, limit: number, position?: string) {
-  const values: unknown[] = [tenant.id, limit];
-  const bind = (value: unknown): string => `$${values.push(value)}`;
-  const [time, id] = position?.split(' ') ?? [];
-  const conditions = [
-    `at >= ${bind(keptSince(tenant))}`,
-    filters.from && `at >= ${bind(new Date(filters.from))}`,
-    filters.to && `at <= ${bind(endOf(filters.to))}`,
-    position && `(at, id) < (${bind(new Date(Number(time)))}, ${bind(id)})`,
-    ...COLUMNS.map((column) => filters[column] && `${column} = ${bind(filters[column])}`),
-  ];
-  const rows = await db.query<Omit<AuditEntry, 'at'> & { at: Date }>(
-    `SELECT id, at, action, actor, address, user_id, client_id, detail,
-       (SELECT username FROM grantwell.users u WHERE tenant_id = $1 AND u.id = user_id) AS username,
-       (SELECT username FROM grantwell.users u WHERE tenant_id = $1 AND u.id = substring(actor FROM '^user:(.*)'))
-         AS actor_username
-     FROM grantwell.audit_log WHERE tenant_id = $1 AND ${conditions.filter(Boolean).join(' AND ')}
-     ORDER BY at DESC, id DESC LIMIT $2`,
-    values,
-  );
-  return rows.map((row): AuditEntry => ({ ...row, at: row.at.toISOString() }));
+function searchFor(tenant: AuditedTenant, { from, to, ...equal }: AuditFilters, cursor?: string): Search {
+  const kept = keptSince(tenant);
+  // Times are stored to the millisecond, and ids are positive.
+  const pastEnd = to ? { at: new Date(endOf(to).getTime() + 1), id: '0' } : undefined;
+  const reached = cursor ? positionIn(cursor) : undefined;
+  return {
+    tenantId: tenant.id,
+    from: from && new Date(from) > kept ? new Date(from) : kept,
+    equal,
+    before: pastEnd && !(reached && reached.at < pastEnd.at) ? pastEnd : reached,
+  };
 }
 
-/** One page, the latest first. */
+const describe = (entry: StoredEntry): AuditEntry => ({ ...entry, at: entry.at.toISOString() });
+
+/**
+ * One page, the latest first. Under several filters it can be short, or empty, and still have a `next_cursor`.
+ * `stoppedAt` then says how far back it searched.
+ */
 export async function searchAuditLog(
   db: Queryable,
   tenant: AuditedTenant,
   { limit, cursor, ...filters }: z.output<typeof auditSearch>,
-): Promise<Page<AuditEntry>> {
-  return pageOf(await select(db, tenant, filters, limit + 1, cursor), limit, positionOf);
+): Promise<Page<AuditEntry> & { stoppedAt?: Date }> {
+  const search = searchFor(tenant, filters, cursor);
+  const entries: StoredEntry[] = [];
+  for (let stretches = 1; ; stretches++) {
+    const { found, next } = await searchStretch(db, search, limit + 1 - entries.length);
+    entries.push(...found);
+    if (!next || entries.length > limit) break;
+    if (stretches === STRETCHES) {
+      return { items: entries.map(describe), next_cursor: encodeCursor(spell(next)), stoppedAt: next.at };
+    }
+    search.before = next;
+  }
+  const { items, next_cursor } = pageOf(entries, limit, spell);
+  return { items: items.map(describe), next_cursor };
 }
 
-/** Every entry that matches. Between pages it holds no connection, so a slow reader costs nothing. */
+/**
+ * Every entry that matches. Between pages it holds no connection, so a slow reader costs nothing. Empty pages are
+ * yielded too, so that a reader who has left stops the search.
+ */
 export async function* pagesOfEntries(db: Queryable, tenant: AuditedTenant, filters: AuditFilters) {
-  let page = await select(db, tenant, filters, 1000);
-  for (let last = page.at(-1); last; last = page.at(-1)) {
-    yield page;
-    page = await select(db, tenant, filters, 1000, positionOf(last));
-  }
+  const search = searchFor(tenant, filters);
+  do {
+    const { found, next } = await searchStretch(db, search, 1000);
+    yield found.map(describe);
+    search.before = next;
+  } while (search.before);
 }
 
 /** The actions that the log holds. It steps from one to the next in the index, and reads none of the rest. */

@@ -6,7 +6,7 @@ import { z } from 'zod';
 import type { Administration } from '../../../domain/administration/privilege.ts';
 import { findUser, findUserByName } from '../../../domain/users/find.ts';
 import type { TenantRouter } from '../../../http/context/request.ts';
-import { field, select } from '../../../http/pages/fields.ts';
+import { field, select, timeOf } from '../../../http/pages/fields.ts';
 import type { Page } from '../../../http/pages/layout.ts';
 import { asCsv } from '../../../platform/audit/csv.ts';
 import {
@@ -41,8 +41,8 @@ async function withUserId<Filters extends AuditFilters>({ db, tenant }: Visit, f
 
 async function auditPage(visit: Visit, search: z.output<typeof auditSearch>): Promise<Page> {
   const { db, tenant } = visit;
-  const { limit: _limit, cursor: _cursor, ...filters } = search;
-  const { items, next_cursor } = await searchAuditLog(db, tenant, await withUserId(visit, search));
+  const { limit: _limit, cursor, ...filters } = search;
+  const { items, next_cursor, stoppedAt } = await searchAuditLog(db, tenant, await withUserId(visit, search));
   const actions = ['', ...(await listActions(db, tenant.id)), filters.action ?? ''];
   const choices = Object.fromEntries(actions.map((name) => [name, name || 'Anything']));
   const text = (name: keyof AuditFilters, label: string) =>
@@ -67,8 +67,16 @@ async function auditPage(visit: Visit, search: z.output<typeof auditSearch>): Pr
         html`<button type="submit" class="primary">Filter</button>
           ${buttonTo(visit, '/audit/export', 'Export CSV', '', filters)}`,
       ]),
-      entryTable(visit, 'Entries', items),
-      nextPage(visit, next_cursor),
+      entryTable(
+        visit,
+        'Entries',
+        items,
+        stoppedAt ? 'No entries so far.' : `There are no ${cursor ? 'more ' : ''}entries.`,
+      ),
+      stoppedAt &&
+        html`<p>The search is not finished. It has gone back to ${timeOf(stoppedAt)}, and older entries may match too.
+          Go on from there, or narrow the days.</p>`,
+      nextPage(visit, next_cursor, stoppedAt && 'Search older entries'),
     ],
   };
 }
@@ -87,7 +95,8 @@ export function addAuditPages(add: AddConsolePage, store: Store, router: TenantR
 export const auditRoutes = (store: Store): AdminRoute[] => [
   route('GET', '/api/v1/admin/audit', {
     summary: 'Read the audit log',
-    description: 'The latest first. An entry has to match every filter.',
+    description:
+      'The latest first. An entry has to match every filter. Under several filters a page can be short or empty: only a null next_cursor says that there are no more.',
     query: auditSearch,
     response: pageSchema(auditEntry),
     handle: ({ caller, query }) => searchAuditLog(store.db, caller.tenant, query),

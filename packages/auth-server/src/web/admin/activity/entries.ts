@@ -30,7 +30,7 @@ function cellsOf(visit: Visit, entry: AuditEntry): Content[] {
   ];
 }
 
-export function entryTable(visit: Visit, name: string, entries: AuditEntry[]): Html {
+export function entryTable(visit: Visit, name: string, entries: AuditEntry[], empty = 'There are no entries.'): Html {
   const rows = entries.map((entry) => cellsOf(visit, entry));
-  return table(name, ['When', 'What', 'About', 'By', 'From'], rows, 'There are no entries.');
+  return table(name, ['When', 'What', 'About', 'By', 'From'], rows, empty);
 }

@@ -59,9 +59,9 @@ export function table(name: string, headings: string[], rows: Content[][], empty
 }
 
 /** The link to a list's next page, under the same filters. */
-export function nextPage(visit: Visit, cursor: string | null): Content {
+export function nextPage(visit: Visit, cursor: string | null, label = 'Next page'): Content {
   const { done: _done, ...filters } = Object.fromEntries(visit.query);
-  return cursor && html`<p class="fine">${link(visit, here(visit), 'Next page', { ...filters, cursor })}</p>`;
+  return cursor && html`<p class="fine">${link(visit, here(visit), label, { ...filters, cursor })}</p>`;
 }
 
 export const userPath = ({ id }: Pick<User, 'id'>, rest = ''): string => `/users/${encodeURIComponent(id)}${rest}`;
