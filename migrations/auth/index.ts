@@ -7,6 +7,7 @@ import * as grants from './005-grants.ts';
 import * as bookkeeping from './006-bookkeeping.ts';
 import * as jobs from './007-jobs-and-newer-settings.ts';
 import * as stalls from './008-stalls.ts';
+import * as unfinished from './009-unfinished-records.ts';
 
 export const authSchema: Schema = {
   name: 'grantwell',
@@ -19,5 +20,6 @@ export const authSchema: Schema = {
     { name: '006-bookkeeping', up: bookkeeping.up },
     { name: '007-jobs-and-newer-settings', up: jobs.up },
     { name: '008-stalls', up: stalls.up },
+    { name: '009-unfinished-records', up: unfinished.up },
   ],
 };

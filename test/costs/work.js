@@ -45,5 +45,7 @@ export async function copySignedInUser(db, { id }, count) {
   const name = `'${id}-' || n`;
   const names = { id: name, username: name, username_key: name, username_look: name };
   await copyRow(db, 'users', `id = '${id}'`, count, { ...names, email: 'NULL', email_key: 'NULL' });
+  // Otherwise each grant's foreign key is checked by the plan for a table of one user.
+  await db.query('ANALYZE grantwell.users');
   await copyRow(db, 'grants', `user_id = '${id}'`, count, { ...NEW_GRANT, user_id: name });
 }

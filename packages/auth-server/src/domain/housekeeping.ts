@@ -7,6 +7,7 @@ import { keepGrantsToTell } from './revocation/logouts.ts';
 /** Each table with rows that expire, and its test against the time `$1`. All are indexed. */
 const EXPIRED: Record<string, string> = {
   records: 'expires_at < $1',
+  unfinished_records: 'expires_at < $1',
   codes: 'expires_at < $1',
   device_requests: 'expires_at < $1',
   mailed_links: 'expires_at < $1',

@@ -8,6 +8,7 @@ import type { Tenant } from '../../domain/tenants/find.ts';
 import { transact } from '../../domain/tenants/unit-of-work.ts';
 import type { User } from '../../domain/users/find.ts';
 import type { Actor, Store } from '../../platform/storage/store.ts';
+import type { Starter } from '../../platform/storage/unfinished.ts';
 
 export interface TenantState extends DefaultState {
   tenant: Tenant;
@@ -15,6 +16,8 @@ export interface TenantState extends DefaultState {
   client?: Client | undefined;
   /** The `grant_type` parameter, as it was sent. */
   grantType?: string | null;
+  /** The id under which the request's DPoP proof was recorded as spent. */
+  spentProof?: string;
   /** The user for whom `/token` has just issued a token. */
   tokenUser?: User;
 }
@@ -32,6 +35,11 @@ export const deviceOf = (ctx: TenantContext): Device => ({
 });
 
 export const actorOf = (ctx: TenantContext, name = 'anonymous'): Actor => ({ name, address: callerAddress(ctx) });
+
+export const starterOf = (ctx: Pick<Context, 'req'>, userId?: string): Starter => ({
+  address: callerAddress(ctx),
+  userId,
+});
 
 /** Sends the browser to a path under the tenant's issuer. */
 export function seeOther(ctx: TenantContext, path: string): void {

@@ -1,3 +1,4 @@
+import { Unavailable } from '@grantwell/shared/errors';
 import { readForm } from '@grantwell/shared/http/body';
 import { callerAddress, noteRequest } from '@grantwell/shared/http/requests';
 import { decodeJwt } from 'jose';
@@ -11,6 +12,7 @@ import type { TenantContext } from '../../http/context/request.ts';
 import type { Store } from '../../platform/storage/store.ts';
 import { countTry, networkOf, tooManyTries } from '../../platform/storage/throttle.ts';
 import { DAY, epochSeconds, MINUTE } from '../../platform/time/clock.ts';
+import { chargeIdleProof } from './dpop.ts';
 
 const GUESSES = { name: 'client-secret', tries: 10, seconds: MINUTE };
 
@@ -95,6 +97,7 @@ export function clientRequests(store: Store, catalog: Catalog) {
     try {
       await handle(form, secret);
     } catch (error) {
+      if (!(error instanceof Unavailable)) await chargeIdleProof(store, ctx);
       const key = caller();
       const wait = error instanceof errors.InvalidClientAuth && client.secretHash ? await countGuess(key) : 0;
       if (wait === 0) throw error;

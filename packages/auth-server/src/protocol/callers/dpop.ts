@@ -2,7 +2,7 @@ import { Refusal } from '@grantwell/shared/errors';
 import { publicPath } from '@grantwell/shared/http/public-path';
 import { calculateJwkThumbprint, decodeProtectedHeader } from 'jose';
 import { errors, type KoaContextWithOIDC } from 'oidc-provider';
-import { inTenant, type TenantContext } from '../../http/context/request.ts';
+import { inTenant, starterOf, type TenantContext } from '../../http/context/request.ts';
 import { PROOF_WINDOW, proofChecker } from '../../platform/oidc-provider/internals.ts';
 import { records } from '../../platform/storage/records.ts';
 import type { Store } from '../../platform/storage/store.ts';
@@ -33,6 +33,8 @@ export async function refuseMalformedProof(ctx: TenantContext): Promise<void> {
   }
 }
 
+const spentProofs = ({ db, vault }: Store, ctx: TenantContext) => records(db, vault, ctx.state.tenant.id, 'DPoP proof');
+
 /** RFC 9449 §4.3. Spends the request's proof, if it has one, and returns the thumbprint of its key. */
 export async function provenKey(store: Store, ctx: TenantContext, accessToken?: string): Promise<string | undefined> {
   const proof = ctx.get('DPoP');
@@ -42,11 +44,21 @@ export async function provenKey(store: Store, ctx: TenantContext, accessToken?: 
     (error: unknown) =>
       Promise.reject(error instanceof errors.InvalidDpopProof ? invalidProof(String(error.error_description)) : error),
   );
-  const seen = records(store.db, store.vault, ctx.state.tenant.id, 'DPoP proof');
+  const id = `${thumbprint} ${jti}`;
   // A proof that is dated ahead stays valid for up to twice the window, so it is remembered that long.
-  const first = await seen.putOnce(`${thumbprint} ${jti}`, {}, 2 * PROOF_WINDOW + MINUTE);
+  const first = await spentProofs(store, ctx).putOnce(id, {}, 2 * PROOF_WINDOW + MINUTE);
   if (!first) throw invalidProof('the DPoP proof was used before');
+  ctx.state.spentProof = id;
   return thumbprint;
+}
+
+/**
+ * For a request that got no token. Anyone can make a key and send proofs, so remembering those counts against the
+ * network's allowance. A proof that got a token is never forgotten early.
+ */
+export async function chargeIdleProof(store: Store, ctx: TenantContext): Promise<void> {
+  const { spentProof } = ctx.state;
+  if (spentProof) await spentProofs(store, ctx).charge(spentProof, starterOf(ctx));
 }
 
 /** RFC 9449 §10. At `/par` the provider has matched `dpop_jkt` to the proof, which is left for us to spend. */
@@ -54,5 +66,7 @@ export async function checkKeyParameter(store: Store, ctx: KoaContextWithOIDC, t
   if (thumbprint !== undefined && !/^[\w-]{43}$/.test(thumbprint)) {
     throw new errors.InvalidRequest('dpop_jkt must be a SHA-256 JWK thumbprint, in base64url');
   }
-  if (ctx.oidc.route === 'pushed_authorization_request') await provenKey(store, inTenant(ctx));
+  if (ctx.oidc.route !== 'pushed_authorization_request') return;
+  await provenKey(store, inTenant(ctx));
+  await chargeIdleProof(store, inTenant(ctx));
 }

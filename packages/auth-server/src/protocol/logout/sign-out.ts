@@ -1,7 +1,7 @@
 import { html } from '@grantwell/shared/http/html';
 import type { KoaContextWithOIDC } from 'oidc-provider';
 import { readCookie } from '../../http/context/cookies.ts';
-import { inTenant, seeOther, type TenantContext } from '../../http/context/request.ts';
+import { inTenant, seeOther, starterOf, type TenantContext } from '../../http/context/request.ts';
 import { browserId } from '../../http/pages/forms.ts';
 import { href, sendPage } from '../../http/pages/layout.ts';
 import type { BrowserView } from '../../platform/oidc-provider/internals.ts';
@@ -23,7 +23,7 @@ export async function browserView(store: Store, ctx: TenantContext): Promise<Bro
     },
     state: ctx.method === 'POST' ? (await states.find(browserId(ctx)))?.value : undefined,
     async keepState(state) {
-      if (state) await states.put(browserId(ctx), state, 2 * HOUR);
+      if (state) await states.put(browserId(ctx), state, 2 * HOUR, starterOf(ctx, session?.user.id));
     },
     signOut: () => signOut(store, ctx),
   };

@@ -1,11 +1,13 @@
-import { type Adapter, type AdapterPayload, errors } from 'oidc-provider';
+import { type Adapter, type AdapterPayload, errors, Provider } from 'oidc-provider';
 import type { Catalog } from '../../domain/catalog.ts';
 import type { Client } from '../../domain/clients/find.ts';
 import { applicationType, usesSecret } from '../../domain/clients/settings.ts';
 import { type CodeRequest, hashOfCode, saveCode } from '../../domain/grants/codes.ts';
 import type { Tenant } from '../../domain/tenants/find.ts';
+import { starterOf } from '../../http/context/request.ts';
 import { records } from '../../platform/storage/records.ts';
 import type { Store } from '../../platform/storage/store.ts';
+import type { Starter } from '../../platform/storage/unfinished.ts';
 import { randomSecret } from '../../platform/storage/vault.ts';
 import { MINUTE } from '../../platform/time/clock.ts';
 
@@ -31,6 +33,12 @@ function clientMetadata({ id, settings }: Client): AdapterPayload {
     id_token_signed_response_alg: settings.id_token_signed_response_alg,
     require_pushed_authorization_requests: settings.require_pushed_authorization_requests,
   };
+}
+
+/** Whose request the provider is answering. Undefined on our own pages, which only change what the provider stored. */
+function currentStarter(): Starter | undefined {
+  const { ctx } = Provider;
+  return ctx && starterOf(ctx, ctx.oidc.session?.accountId);
 }
 
 /** The storage operations that the provider needs for each model. `adapterFor` makes any other call fail. */
@@ -60,7 +68,8 @@ function operations(store: Store, catalog: Catalog, tenant: Tenant, model: strin
       return {
         find,
         // With no tie to a session, it survives the sign-in that it is waiting for.
-        upsert: (id, { session: _session, ...payload }, lifetime = 0) => kept.put(id, payload, lifetime),
+        upsert: (id, { session: _session, ...payload }, lifetime = 0) =>
+          kept.put(id, payload, lifetime, currentStarter()),
         async destroy(id) {
           if (!(await kept.spend(id))) throw new errors.SessionNotFound('the sign-in has already ended');
           await kept.remove(id);
@@ -68,9 +77,15 @@ function operations(store: Store, catalog: Catalog, tenant: Tenant, model: strin
       };
     case 'PushedAuthorizationRequest':
       return {
-        find,
+        async find(id) {
+          const request = await find(id);
+          // The provider would finish a sign-in whose request is gone, so a dropped one could be used twice.
+          if (!request) throw new errors.InvalidRequestUri('request_uri is invalid, expired, or was already used');
+          return request;
+        },
         // Kept past its expiry, for as long as a sign-in that began with it can go on, to be spent when that ends.
-        upsert: (id, payload, lifetime = 0) => kept.put(id, payload, lifetime + 3 * INTERACTION_LIFETIME),
+        upsert: (id, payload, lifetime = 0) =>
+          kept.put(id, payload, lifetime + 3 * INTERACTION_LIFETIME, currentStarter()),
         async consume(id) {
           if (!(await kept.spend(id))) throw new errors.InvalidRequestUri('request_uri was already used');
         },

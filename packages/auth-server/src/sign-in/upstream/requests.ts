@@ -1,5 +1,5 @@
 import { issuerOf, type Upstream } from '../../domain/tenants/upstream-settings.ts';
-import type { TenantContext } from '../../http/context/request.ts';
+import { starterOf, type TenantContext } from '../../http/context/request.ts';
 import { browserId } from '../../http/pages/forms.ts';
 import { records } from '../../platform/storage/records.ts';
 import type { Store } from '../../platform/storage/store.ts';
@@ -35,7 +35,7 @@ export async function redirectToUpstream(
 ): Promise<void> {
   const request = { ...purpose, state: randomSecret(), nonce: randomSecret(), verifier: randomSecret() };
   const url = await authorizationUrl(store, ctx.state.tenant, upstream, request);
-  await requests(store, ctx).put(idOf(ctx, upstream, request.state), request, LIFETIME);
+  await requests(store, ctx).put(idOf(ctx, upstream, request.state), request, LIFETIME, starterOf(ctx, purpose.linkTo));
   ctx.status = 303;
   ctx.redirect(url.href);
 }
