@@ -225,6 +225,19 @@ test.serial('a large token is split over cookies, and losing roles or the accoun
   t.notRegex(cookieOf(browser), /\.0=/);
 });
 
+test.serial('a token that the issuer finds too large is explained, and the session outlasts it', async (t) => {
+  const { user, cookie } = await signIn();
+  const storeRoles = (roles) => stack.db.query('UPDATE grantwell.users SET roles = $2 WHERE id = $1', [user.id, roles]);
+  await storeRoles(['a', 'b', 'c'].flatMap((letter) => MANY_ROLES.map((role) => letter + role)));
+  await passTime(3600);
+  const browser = createVisitor(gateway.url);
+  const { location } = await stack.visitor().authorize((await browser.open('/api/a')).location, user);
+  t.regex(textOf(await browser.open(location)), /too many roles or claims/);
+  t.like(await call(cookie), { status: 403, headers: { 'set-cookie': undefined } });
+  await storeRoles([]);
+  t.is((await call(cookie)).status, 200);
+});
+
 test.serial('signing out ends the grant, so a copy of the cookie dies too, and leads to the issuer', async (t) => {
   const { browser, atIssuer, cookie } = await signIn();
   const page = await browser.open('/_gateway/sign-out');

@@ -152,3 +152,18 @@ test('each of the two kinds of password is switched by itself, and a binary id i
   await other.apply({ sign_in: ['password'] });
   t.deepEqual([await isRefused(first, other), await isRefused(local, other)], [true, false]);
 });
+
+test('groups that together give too many roles for a token are audited, and the client is told', async (t) => {
+  const roles = Array.from({ length: 200 }, (_, n) => `role-${n}-`.padEnd(60, 'x'));
+  const person = await slapd.person();
+  const halves = [];
+  for (const half of [roles.slice(0, 100), roles.slice(100)]) {
+    const dn = await slapd.group(random());
+    await slapd.change(dn, 'add', 'member', person.dn);
+    halves.push({ dn, roles: half });
+  }
+  const acme = await site.addTenant({ roles, sign_in: ['ldap'], ldap: { ...slapd.entry, groups: halves } });
+  t.is((await acme.signIn(person)).body.error, 'token_too_large');
+  const sql = `SELECT detail FROM grantwell.audit_log WHERE tenant_id = $1 AND action = 'user.roles_too_large'`;
+  t.regex((await site.db.query(sql, [acme.id]))[0].detail.cause, /a token has room for/);
+});

@@ -65,7 +65,12 @@ export async function applyTenant(
   faults: PlacedFault[],
 ): Promise<void> {
   const { id, disabled, ...settings } = plan.value;
-  const current = (): Promise<UnitOfWork> => unitIn(tx, store, id, CLI);
+  // An export must apply to an empty database, even if it has a user with more roles than may be given now.
+  const warned: string[] = [];
+  const current = async (): Promise<UnitOfWork> => ({
+    ...(await unitIn(tx, store, id, CLI)),
+    warn: (fault) => warned.push(fault),
+  });
 
   async function attempt(kind: Applied['kind'], name: string, path: Path, save: () => Promise<Saved>): Promise<void> {
     try {
@@ -76,6 +81,8 @@ export async function applyTenant(
     } catch (error) {
       faults.push(...placeRefusal(error, path));
     }
+    const entry = kind === 'tenant' ? `the settings of tenant ${id}` : `the ${kind} ${name} of tenant ${id}`;
+    for (const fault of new Set(warned.splice(0))) report.warnings.push(`In ${entry}, ${fault}.`);
   }
 
   const { created } = await ensureTenant(tx, id);

@@ -23,6 +23,14 @@ const TIMEOUT_SECONDS = 5;
 const hasEnded = (error: unknown): boolean =>
   error instanceof oidc.ResponseBodyError && error.error === 'invalid_grant';
 
+/** A token that is too large is no outage, and no end of the grant: it is issued once its user has fewer roles. */
+function refuseIfTooLarge(error: unknown): void {
+  if (!(error instanceof oidc.ResponseBodyError && error.error === 'token_too_large')) return;
+  throw new Refusal(403, 'This account has too many roles or claims to fit in a token.', {
+    cause: error.error_description,
+  });
+}
+
 function unavailable(error: unknown): never {
   const cause = error instanceof oidc.ResponseBodyError ? `${error.error}: ${error.error_description}` : error;
   throw new Unavailable('The sign-in server cannot be used just now.', cause);
@@ -65,6 +73,7 @@ export function createClient({ issuer, audience, url }: GatewaySettings, cookie:
           if (error.error === 'temporarily_unavailable') unavailable(error);
           throw new Refusal(403, `The sign-in was refused: ${error.error_description ?? error.error}.`);
         }
+        refuseIfTooLarge(error);
         const malformed = error instanceof oidc.ClientError && error.code === 'OAUTH_INVALID_RESPONSE';
         if (!hasEnded(error) && !malformed) unavailable(error);
         throw new Refusal(400, 'This sign-in has expired or is not valid. Start again.', { cause: error });
@@ -73,7 +82,10 @@ export function createClient({ issuer, audience, url }: GatewaySettings, cookie:
     async refresh(token) {
       return oidc.refreshTokenGrant(await discover(), token, resource).then(
         (reply) => ({ access: reply.access_token, refresh: reply.refresh_token ?? token }),
-        (error: unknown) => (hasEnded(error) ? undefined : unavailable(error)),
+        (error: unknown) => {
+          refuseIfTooLarge(error);
+          return hasEnded(error) ? undefined : unavailable(error);
+        },
       );
     },
     async signOut(tokens) {

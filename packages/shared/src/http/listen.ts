@@ -23,7 +23,10 @@ export interface Upgrades {
   take(request: IncomingMessage, socket: Socket, head: Buffer): void;
 }
 
-const LIMITS: ParserLimits = { headerKiB: 16, requestSeconds: 30 };
+/** For a request's URL and headers together. */
+export const HEADER_KIB = 16;
+
+const LIMITS: ParserLimits = { headerKiB: HEADER_KIB, requestSeconds: 30 };
 const DRAIN_MS = 10_000;
 /** A stopping server leaves its idle connections open until no request has come for this long. */
 const QUIET_MS = 200;

@@ -11,6 +11,7 @@ export const KINDS = {
   email_unconfirmed: 'Email not confirmed: they can sign in, and apps see email_verified as false',
   email_dropped: 'Imported without their email',
   password_trimmed: 'Had spaces around a clear-text password, which were taken for padding',
+  roles_too_large: 'May get no token until they have fewer roles or claims',
   role_left_out: 'Roles left out',
   claim_left_out: 'Claims left out',
   service_account: 'Service accounts, left out: add them as clients',

@@ -1,6 +1,7 @@
 import { type Claims, claimName, customClaims, withoutReserved } from '../../domain/fields/custom-claims.ts';
 import { nameKey } from '../../domain/fields/names.ts';
 import { ADMIN_ROLE, roleName, setOf } from '../../domain/fields/schemas.ts';
+import { sizeFault } from '../../domain/fields/token-content.ts';
 import type { Note } from './findings.ts';
 import type { OldUser } from './read-user.ts';
 import { checked, RowFault } from './values.ts';
@@ -51,8 +52,11 @@ export function gatherRights({ roles, claims, notes }: OldUser): { roles: string
     } else byType.set(type, [...(byType.get(type) ?? []), value]);
   }
   const entries = [...byType].map(([type, values]) => [type, values.length === 1 ? values[0] : values]);
-  return {
+  const rights = {
     roles: checkRoles(given, notes),
     claims: entries.length > 0 ? checkClaims(Object.fromEntries(entries)) : {},
   };
+  const cause = sizeFault(rights);
+  if (cause) notes.push({ kind: 'roles_too_large', cause });
+  return rights;
 }

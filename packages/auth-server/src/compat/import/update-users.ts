@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { differences } from '../../domain/fields/changes.ts';
 import { ADMIN_ROLE } from '../../domain/fields/schemas.ts';
+import { sizeFault } from '../../domain/fields/token-content.ts';
 import { endUserGrants } from '../../domain/revocation/end-grants.ts';
 import type { UnitOfWork } from '../../domain/tenants/unit-of-work.ts';
 import { isDirectoryUser } from '../../domain/users/directory-links.ts';
@@ -56,8 +57,11 @@ async function updateOne(unit: UnitOfWork, run: Run, pair: Pair, parts: Part[]):
   if (offered && !newPassword) note('password_kept');
   const before = describeUser(user);
   const changed = differences(before, { ...before, ...changes }).length > 0;
+  // A row that is too large by itself was noted when it was read. This is said here so that a dry run says it too.
+  const tooLarge = !sizeFault(pair.staged) && sizeFault({ ...before, ...changes }, before);
+  if (tooLarge) note('roles_too_large', `with what the user has here, ${tooLarge}`);
   if (!run.options.dryRun) {
-    if (changed) await updateUser(unit, user.id, changes);
+    if (changed) await updateUser({ ...unit, warn: () => {} }, user.id, changes);
     if (newPassword) await importPassword(unit, user.id, hash);
     await updateRow(unit, 'users', user.id, { imported: next, locked_until: lockedUntil, password_is_own: own });
   }

@@ -8,6 +8,7 @@ import { sameBytes } from '../../platform/storage/vault.ts';
 import { changesTo, differences, type Saved } from '../fields/changes.ts';
 import { clientId } from '../fields/schemas.ts';
 import { NO_SETTINGS } from '../fields/stored-settings.ts';
+import { checkTokenContent } from '../fields/token-content.ts';
 import { appDestination } from '../revocation/logouts.ts';
 import { revokeClientTokens } from '../revocation/publish.ts';
 import { requireRoles } from '../tenants/roles.ts';
@@ -55,6 +56,7 @@ export async function saveClient(
   const settings = clientFormat.read(next);
   if (isSelfRegistered(old ?? { source })) checkThirdParty(tenant, settings, old?.settings.scope);
   checkClient(tenant, settings);
+  checkTokenContent(unit, settings, old?.settings);
   await requireRoles(unit, settings.roles);
   if (secret && !usesSecret(settings)) {
     throw refuseField('client_secret', `is not used by the method ${settings.token_endpoint_auth_method}`);

@@ -8,6 +8,7 @@ import { changesTo, differences, overlay } from '../fields/changes.ts';
 import type { StoredSettings } from '../fields/stored-settings.ts';
 import { revokeTenantTokens } from '../revocation/publish.ts';
 import { checkTenantSettings } from './check.ts';
+import { checkConferredRoles } from './conferred-roles.ts';
 import { requireTenant, type Tenant } from './find.ts';
 import { claimHosts } from './hosts.ts';
 import { LDAP_SECRET_NAME, ldapSettings } from './ldap-settings.ts';
@@ -79,6 +80,7 @@ export async function saveTenant(
   const next = tenantFormat.change(stored, plain);
   const parsed = tenantFormat.read(next);
   await checkTenantSettings(parsed, [...(await listRoles(tx, tenant.id)), ...comingRoles]);
+  checkConferredRoles(unit, parsed, tenantFormat.read(stored));
   const different = differences(tenantFormat.read(stored), parsed);
   if (different.includes('issuer') || different.includes('host_aliases')) await claimHosts(unit, parsed);
   const changed = [...new Set([...different, ...(await saveSecrets(unit, parsed, secrets))])];

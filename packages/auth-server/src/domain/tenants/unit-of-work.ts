@@ -7,6 +7,8 @@ import { requireTenant, type Tenant } from './find.ts';
 /** A change to one tenant in progress. The change, its rows in the change log, its events and its jobs commit together. */
 export interface UnitOfWork extends TenantTransaction, Pick<Store, 'sendsMail'> {
   tenant: Tenant;
+  /** If set, roles and claims that are too large for a token are stored and reported here, and not refused. */
+  warn?: (fault: string) => void;
 }
 
 /** For a caller that has the transaction already. Pass a tenant that is at hand, or an id to read it afresh. */

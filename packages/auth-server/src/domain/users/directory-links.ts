@@ -62,9 +62,13 @@ export async function syncPerson(unit: UnitOfWork, person: Person): Promise<User
     { username: username.safeParse(person.username).data },
     { email: address, email_verified: address !== null },
   ];
-  const update = (changes: UserChanges) => updateUser(unit, user.id, changes).catch(unlessTaken);
+  // Roles that are too large are stored all the same: leaving one out could lift its demand for a second factor.
+  const faults = new Set<string>();
+  const lenient = { ...unit, warn: (fault: string) => faults.add(fault) };
+  const update = (changes: UserChanges) => updateUser(lenient, user.id, changes).catch(unlessTaken);
   // If the user name or the address is taken, apply the steps one by one, so that the other changes still happen.
   if (!(await update(Object.assign({}, ...steps)))) for (const changes of steps) await update(changes);
+  for (const cause of faults) await emit(unit, { type: 'user.roles_too_large', userId: user.id, cause });
   const sql = 'UPDATE grantwell.directory_links SET roles = $3 WHERE tenant_id = $1 AND entry_id = $2';
   await tx.query(sql, [...key, person.roles]);
   return lockUser(unit, user.id);

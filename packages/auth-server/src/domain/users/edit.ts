@@ -6,6 +6,7 @@ import { assignments, insertInto, named, updateRow } from '../../platform/storag
 import { deleteOwnedClients } from '../clients/edit.ts';
 import { differences, mapValues, withoutUndefined } from '../fields/changes.ts';
 import { nameKey } from '../fields/names.ts';
+import { checkTokenContent } from '../fields/token-content.ts';
 import { hashNewPassword } from '../passwords/policy.ts';
 import { endUserGrants, revokeRoleTokens } from '../revocation/end-grants.ts';
 import { requireRoles } from '../tenants/roles.ts';
@@ -38,6 +39,8 @@ async function claimNames(unit: UnitOfWork, id: string, names: Pick<UserChanges,
 export async function addUser(unit: UnitOfWork, input: NewUser, hashed?: string): Promise<User> {
   const { tx, tenant } = unit;
   const { id = randomUUID(), username, email, roles = [] } = input;
+  // The default roles were checked when they were set, and someone who signs up could do nothing about them.
+  checkTokenContent(unit, input, { roles: tenant.settings.default_roles });
   const hash = hashed ?? (input.password === undefined ? null : await hashNewPassword(tenant, input.password, input));
   await requireRoles(unit, roles);
   await claimNames(unit, id, { username, email });
@@ -57,6 +60,7 @@ export async function updateUser(unit: UnitOfWork, id: string, changes: UserChan
   const user: typeof before = { ...before, ...withoutUndefined(changes) };
   const newAddress = nameKey(user.email ?? '') !== nameKey(before.email ?? '');
   if (newAddress) user.email_verified = changes.email_verified ?? false;
+  checkTokenContent(unit, user, before);
   const changed = differences(before, user);
   // A user who was imported during a lock-out is disabled until it ends. Disabling them makes that permanent.
   if (changes.disabled && before.disabled) await updateRow(unit, 'users', id, { locked_until: null });
@@ -88,7 +92,8 @@ export async function updateUser(unit: UnitOfWork, id: string, changes: UserChan
 export async function changeRoles(unit: UnitOfWork, id: string, given: string[], taken: string[] | 'all') {
   const { roles: held } = await lockUser(unit, id);
   const kept = taken === 'all' ? [] : held.filter((role) => !taken.includes(role));
-  const { roles = [] } = parseInput(userChanges, { roles: [...kept, ...given] });
+  // Taking away is not checked, since a directory can give more roles than input may list.
+  const { roles = [] } = given.length > 0 ? parseInput(userChanges, { roles: [...kept, ...given] }) : { roles: kept };
   await updateUser(unit, id, { roles });
   return roles;
 }

@@ -14,6 +14,7 @@ export type Event =
   | Of<'user.created', OfUser & { username: string; roles: string[] }>
   | Of<'user.updated', OfUser & Changed & { roles?: string[]; deleted_role?: string }>
   | Of<'user.disabled' | 'user.enabled', OfUser & Changed>
+  | Of<'user.roles_too_large', OfUser & { cause: string }>
   | Of<'user.deleted', OfUser & { username: string }>
   | Of<'user.revoked', OfUser & ({ grants: number } | { kept: string })>
   | Of<'user.password_changed' | 'user.password_imported' | 'user.settings_changed', OfUser>

@@ -4,6 +4,7 @@ import { lacksSecondFactor } from '../../../domain/tenants/second-factor-policy.
 import { accessClaims } from '../../../domain/tokens/access-token.ts';
 import { identityClaims, userAsSeenBy } from '../../../domain/users/claims.ts';
 import type { Resolution } from './grant-type.ts';
+import { checkTokenSizes } from './token-size.ts';
 
 /** All that the tokens will say, apart from what only spending can tell: the grant's revocation id and its `sid`. */
 export interface Decision {
@@ -17,6 +18,12 @@ export interface Decision {
 
 /** The rules that hold whatever the grant type. It runs before anything is spent, under no lock, and may refuse. */
 export function applyPolicy(resolution: Resolution): Decision {
+  const decision = decide(resolution);
+  checkTokenSizes(resolution.issuance, decision.claims, decision.idClaims);
+  return decision;
+}
+
+function decide(resolution: Resolution): Decision {
   const { issuance } = resolution;
   if (resolution.subject === 'exchange') return { claims: resolution.claims };
   if (resolution.subject === 'client') return { claims: accessClaims(issuance) };
