@@ -1,7 +1,8 @@
 import { isCurrentHash } from '@grantwell/auth-server/domain/passwords/hashing';
 import { checkNewPassword } from '@grantwell/auth-server/domain/passwords/policy';
 import { changePassword } from '@grantwell/auth-server/domain/self-service/password';
-import { addUser, revokeUser } from '@grantwell/auth-server/domain/users/edit';
+import { addUser } from '@grantwell/auth-server/domain/users/add';
+import { revokeUser } from '@grantwell/auth-server/domain/users/edit';
 import { CLI } from '@grantwell/auth-server/platform/storage/store';
 import { lock } from '@grantwell/shared/database';
 import argon2 from 'argon2';

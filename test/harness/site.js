@@ -1,7 +1,7 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { applyConfiguration } from '@grantwell/auth-server/configuration/apply';
 import { transact } from '@grantwell/auth-server/domain/tenants/unit-of-work';
-import { addUser } from '@grantwell/auth-server/domain/users/edit';
+import { addUser } from '@grantwell/auth-server/domain/users/add';
 import { newUser } from '@grantwell/auth-server/domain/users/fields';
 import { CLI } from '@grantwell/auth-server/platform/storage/store';
 import { request } from './http.js';

@@ -12,7 +12,7 @@ import { addRoles } from './domain/tenants/roles.ts';
 import { knownScopes } from './domain/tenants/scopes.ts';
 import { DEFAULT_TENANT } from './domain/tenants/settings.ts';
 import { transact, type UnitOfWork } from './domain/tenants/unit-of-work.ts';
-import { addUser } from './domain/users/edit.ts';
+import { addUser } from './domain/users/add.ts';
 import { findUserByName } from './domain/users/find.ts';
 import { records } from './platform/storage/records.ts';
 import { openStore, type Store, SYSTEM } from './platform/storage/store.ts';

@@ -13,8 +13,9 @@ import { addRoles } from '../domain/tenants/roles.ts';
 import { readSecret, secretsFor } from '../domain/tenants/secrets.ts';
 import { type UnitOfWork, unitIn } from '../domain/tenants/unit-of-work.ts';
 import { CLI, type Store } from '../platform/storage/store.ts';
+import type { Hashes } from './match-users.ts';
 import type { TenantPlan } from './plan.ts';
-import { hashFirstPassword, saveUser } from './save-user.ts';
+import { type Outcome, saveUsers } from './save-users.ts';
 
 export interface Applied {
   tenant: string;
@@ -61,6 +62,7 @@ export async function applyTenant(
   tx: Transaction,
   store: Store,
   plan: TenantPlan,
+  hashes: Hashes,
   report: Report,
   faults: PlacedFault[],
 ): Promise<void> {
@@ -105,14 +107,20 @@ export async function applyTenant(
       changed: [],
     }));
   }
-  const hashes = new Map<object, string | undefined>();
-  for (const { value } of plan.users) hashes.set(value, await hashFirstPassword(unit, value));
   for (const { path, value } of plan.clients) {
     await attempt('client', value.client_id, path, () => saveClient(unit, value));
   }
-  const seen = new Set<string>();
+  const outcomes = await saveUsers(
+    unit,
+    plan.users.map(({ value }) => value),
+    hashes,
+  );
   for (const { path, value } of plan.users) {
-    await attempt('user', value.username, path, () => saveUser(unit, value, seen, hashes.get(value)));
+    const { result, warnings } = outcomes.get(value) as Outcome;
+    warned.push(...warnings);
+    await attempt('user', value.username, path, async () =>
+      result instanceof Error ? Promise.reject(result) : result,
+    );
   }
   for (const warning of await clientWarnings(unit)) report.warnings.push(warning);
   report.warnings.push(...(await missingSecrets(unit)));

@@ -1,8 +1,11 @@
 import { ConfigurationMistakes } from '@grantwell/shared/mistakes';
 import type { PlacedFault } from '@grantwell/shared/parse';
+import { hashPassword } from '../domain/passwords/hashing.ts';
 import { commitEverywhere } from '../platform/changes/log.ts';
 import type { Store } from '../platform/storage/store.ts';
+import { randomSecret } from '../platform/storage/vault.ts';
 import { applyTenant, type Report } from './apply-tenant.ts';
+import { type Hashes, hashFirstPasswords } from './match-users.ts';
 import { planConfiguration } from './plan.ts';
 
 /** Thrown to roll a dry run back. */
@@ -13,6 +16,12 @@ class Rehearsed extends Error {
     super('dry run');
     this.report = report;
   }
+}
+
+/** For a run that will be rolled back: the hash of a password that nobody knows, in place of each real one. */
+async function standInHashes(): Promise<Hashes> {
+  const hash = await hashPassword(randomSecret());
+  return ({ password }) => (password === undefined ? undefined : hash);
 }
 
 /** The fields of clients and users that refer to a tenant's lists. */
@@ -30,11 +39,14 @@ function isEcho({ path: [, tenant, , , field] }: PlacedFault, faults: PlacedFaul
  */
 export async function applyConfiguration(store: Store, document: unknown, { dryRun = false } = {}): Promise<Report> {
   const plan = planConfiguration(document);
+  const hashes = await (dryRun || plan.faults.length > 0
+    ? standInHashes()
+    : hashFirstPasswords(store.db, plan.tenants));
   try {
     return await commitEverywhere(store, async (tx) => {
       const report: Report = { changes: [], unchanged: 0, warnings: [] };
       const refused: PlacedFault[] = [];
-      for (const tenant of plan.tenants) await applyTenant(tx, store, tenant, report, refused);
+      for (const tenant of plan.tenants) await applyTenant(tx, store, tenant, hashes, report, refused);
       const all = [...plan.faults, ...refused];
       if (all.length > 0) {
         throw new ConfigurationMistakes([...plan.faults, ...refused.filter((fault) => !isEcho(fault, all))]);

@@ -29,7 +29,7 @@ const repeats = (rows: string, column: string, order: string, cause: string): st
      WHERE ${column} IN (SELECT ${column} FROM ${rows} p WHERE ${column} IS NOT NULL GROUP BY 1 HAVING count(*) > 1)
      WINDOW w AS (PARTITION BY ${column} ORDER BY ${order})) ranked WHERE place > 1`;
 
-/** The rule of `isNameTaken`: a name or email may not have another user's confusable skeleton, or be their email. */
+/** The rule of `taken-names.ts`: a name or email may not have another user's confusable skeleton, or be their email. */
 const taken = (field: 'username' | 'email'): string[] =>
   [`u.username_look = p.${field}_look`, `u.email_key = p.${field}_key`].map(
     (same) => `SELECT n, '${field}: belongs to the user ' || u.username || ', or looks the same'

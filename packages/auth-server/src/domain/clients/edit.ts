@@ -12,7 +12,7 @@ import { checkTokenContent } from '../fields/token-content.ts';
 import { appDestination } from '../revocation/logouts.ts';
 import { revokeClientTokens } from '../revocation/publish.ts';
 import { requireRoles } from '../tenants/roles.ts';
-import { isSubjectId, lockSubjects } from '../tenants/subjects.ts';
+import { hasSubjectId, lockSubjects } from '../tenants/subjects.ts';
 import type { UnitOfWork } from '../tenants/unit-of-work.ts';
 import { checkClient } from './check.ts';
 import { type Client, findClient, listOwnedClients, lockClient } from './find.ts';
@@ -51,7 +51,7 @@ export async function saveClient(
   // The lock keeps a client's id apart from users' ids. A self-registered client's id is random, so it needs none.
   if (source === 'operator') await lockSubjects(unit);
   const old = (await findClient(tx, tenant.id, id)) && (await lockClient(unit, id));
-  if (!old && (await isSubjectId(unit, id))) throw refuseField('client_id', 'is the id of a user', 409);
+  if (!old && (await hasSubjectId(unit, [id]))) throw refuseField('client_id', 'is the id of a user', 409);
   const next = clientFormat.change(old?.stored ?? NO_SETTINGS, changes);
   const settings = clientFormat.read(next);
   if (isSelfRegistered(old ?? { source })) checkThirdParty(tenant, settings, old?.settings.scope);

@@ -1,13 +1,15 @@
-import { Refusal, refuseField } from '@grantwell/shared/errors';
+import { refuseField } from '@grantwell/shared/errors';
 import type { Tenant } from '../tenants/find.ts';
 import { whyGuessable } from './guessable.ts';
-import { hashPassword } from './hashing.ts';
+import { hashPassword, hashUnhurried } from './hashing.ts';
 
 /** The names of the user whose password it is to be. */
 type Owner = { [Name in 'username' | 'email' | 'name']?: string | null | undefined };
 
+const MOST_BYTES = 1024;
+
 export function checkPasswordSize(password: string): void {
-  if (Buffer.byteLength(password) > 1024) throw refuseField('password', 'is limited to 1,024 bytes');
+  if (Buffer.byteLength(password) > MOST_BYTES) throw refuseField('password', 'is limited to 1,024 bytes');
 }
 
 /** NIST SP 800-63B §5.1.1.2: a length and a check against likely guesses, and no rule about kinds of character. */
@@ -27,12 +29,9 @@ export async function hashNewPassword(tenant: Tenant, password: string, owner: O
   return hashPassword(password);
 }
 
-/** Hashes a password before any lock is taken. Undefined for a bad one, which `addUser` or `setPassword` refuses. */
-export async function hashAhead(tenant: Tenant, password: string | undefined, owner: Owner) {
-  const unlessRefused = (error: unknown) =>
-    error instanceof Refusal && error.status === 400 ? undefined : Promise.reject(error);
-  return password === undefined ? undefined : hashNewPassword(tenant, password, owner).catch(unlessRefused);
-}
+/** Hashes a password that an administrator sets, before any lock is taken. `addUser` or `setPassword` judges it. */
+export const hashAhead = async (password: string | undefined): Promise<string | undefined> =>
+  password === undefined || Buffer.byteLength(password) > MOST_BYTES ? undefined : hashUnhurried(password);
 
 /** What someone types to sign in. `name` is a user name or an email address. */
 export type Login = { name: string; password: string };

@@ -5,8 +5,8 @@ import type { UnitOfWork } from './unit-of-work.ts';
 export const lockSubjects = ({ tx, tenant }: UnitOfWork): Promise<void> => lock(tx, `subjects of ${tenant.id}`);
 
 /** RFC 9068 §5: users and clients both appear as `sub`, so a client with a user's id could pass for that user. */
-export function isSubjectId({ tx, tenant }: UnitOfWork, id: string): Promise<boolean> {
-  const sql = `SELECT FROM grantwell.users WHERE tenant_id = $1 AND id = $2
-    UNION ALL SELECT FROM grantwell.clients WHERE tenant_id = $1 AND id = $2`;
-  return anyRow(tx, sql, [tenant.id, id]);
+export function hasSubjectId({ tx, tenant }: UnitOfWork, ids: string[]): Promise<boolean> {
+  const sql = `SELECT FROM grantwell.users WHERE tenant_id = $1 AND id = ANY ($2)
+    UNION ALL SELECT FROM grantwell.clients WHERE tenant_id = $1 AND id = ANY ($2)`;
+  return anyRow(tx, sql, [tenant.id, ids]);
 }

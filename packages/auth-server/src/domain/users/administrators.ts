@@ -6,7 +6,7 @@ import type { User } from './find.ts';
 
 type Privileges = Pick<User, 'roles' | 'disabled'>;
 
-const canAdminister = ({ roles, disabled }: Privileges): boolean => !disabled && roles.includes(ADMIN_ROLE);
+export const canAdminister = ({ roles, disabled }: Privileges): boolean => !disabled && roles.includes(ADMIN_ROLE);
 
 /** Changes to who administers a tenant take turns, so that two administrators cannot each count on the other. */
 export const lockAdministrators = ({ tx, tenant }: UnitOfWork): Promise<void> =>

@@ -4,7 +4,8 @@ import { emit } from '../../platform/events/emit.ts';
 import { email, username } from '../fields/names.ts';
 import { label } from '../fields/schemas.ts';
 import type { UnitOfWork } from '../tenants/unit-of-work.ts';
-import { addUser, updateUser } from './edit.ts';
+import { addUser } from './add.ts';
+import { updateUser } from './edit.ts';
 import type { UserChanges } from './fields.ts';
 import { lockUser, type User } from './find.ts';
 

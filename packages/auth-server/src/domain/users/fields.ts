@@ -94,6 +94,9 @@ export type NewUser = z.output<typeof newUser>;
 export const describeUser = (user: UserFields & { id: string }) =>
   ({ id: user.id, ...Object.fromEntries(FIELDS.map(([name]) => [name, user[name]])) }) as typeof user;
 
+/** The names of the columns that `columnsOf` fills. */
+export const COLUMNS = FIELDS.flatMap(([name, { keys = {} }]) => [name, ...Object.keys(keys)]);
+
 /** The columns that store these fields: their own, and those that are derived from them. */
 export function columnsOf(user: UserFields): Record<string, unknown> {
   const columns = FIELDS.flatMap(([name, { keys = {} }]) => [

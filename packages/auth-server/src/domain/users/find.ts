@@ -1,6 +1,6 @@
-import { anyRow, PREPARED, type Queryable, type QueryOptions } from '@grantwell/shared/database';
+import { PREPARED, type Queryable, type QueryOptions } from '@grantwell/shared/database';
 import { Refusal } from '@grantwell/shared/errors';
-import { nameKey, skeletonOf } from '../fields/names.ts';
+import { nameKey } from '../fields/names.ts';
 import type { UnitOfWork } from '../tenants/unit-of-work.ts';
 import { FIELDS, type UserFields } from './fields.ts';
 
@@ -32,11 +32,14 @@ export async function findUserByName(db: Queryable, tenantId: string, name: stri
   return (await select(db, 'AND (username_key = $2 OR email_key = $2)', [tenantId, nameKey(name)], PREPARED))[0];
 }
 
-/** People sign in by name or by email, so both come from one space of names. */
-export async function isNameTaken(db: Queryable, tenantId: string, name: string, exceptById = ''): Promise<boolean> {
-  const sql =
-    'SELECT FROM grantwell.users WHERE tenant_id = $1 AND id <> $2 AND (username_look = $3 OR email_key = $4)';
-  return anyRow(db, sql, [tenantId, exceptById, skeletonOf(name), nameKey(name)]);
+/** The users with any of these ids or user names, and what an administrator who names them has to know. */
+export function findUsers(db: Queryable, tenantId: string, ids: string[], usernames: string[]) {
+  return db.query<{ user: User; unproven: boolean; inDirectory: boolean }>(
+    `SELECT ${USER} AS user, unproven,
+       EXISTS (SELECT FROM grantwell.directory_links WHERE tenant_id = $1 AND user_id = u.id) AS "inDirectory"
+     FROM grantwell.users u WHERE tenant_id = $1 AND (id = ANY ($2) OR username_key = ANY ($3))`,
+    [tenantId, ids, usernames.map(nameKey)],
+  );
 }
 
 const noUser = (name: string): Refusal => new Refusal(404, `There is no user ${JSON.stringify(name)}.`);
@@ -46,12 +49,18 @@ export async function requireUser(db: Queryable, tenantId: string, name: string)
   return (await findUserByName(db, tenantId, name)) ?? requireUserById(db, tenantId, name);
 }
 
-/** Reads a user in order to change them. */
-export async function lockUser({ tx, tenant }: UnitOfWork, id: string): Promise<User> {
-  const [user] = await select(tx, 'AND id = $2 FOR NO KEY UPDATE', [tenant.id, id]);
-  if (!user) throw noUser(id);
-  return user;
+/** Reads users in order to change them. The function that it returns refuses an id that nobody has. */
+export async function lockUsers({ tx, tenant }: UnitOfWork, ids: string[]): Promise<(id: string) => User> {
+  const users = await select(tx, 'AND id = ANY ($2) ORDER BY id FOR NO KEY UPDATE', [tenant.id, ids]);
+  const byId = new Map(users.map((user) => [user.id, user]));
+  return (id) => {
+    const user = byId.get(id);
+    if (!user) throw noUser(id);
+    return user;
+  };
 }
+
+export const lockUser = async (unit: UnitOfWork, id: string): Promise<User> => (await lockUsers(unit, [id]))(id);
 
 /** Locks a user for a change that they asked for, unless they have been signed out everywhere since `seen` was read. */
 export async function lockUnchangedUser({ tx, tenant }: UnitOfWork, seen: User): Promise<User> {

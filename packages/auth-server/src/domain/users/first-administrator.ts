@@ -4,9 +4,9 @@ import { ADMIN_ROLE } from '../fields/schemas.ts';
 import { hashPassword } from '../passwords/hashing.ts';
 import { DEFAULT_TENANT } from '../tenants/settings.ts';
 import { transact } from '../tenants/unit-of-work.ts';
+import { addUser } from './add.ts';
 import { hasAdministrator, lockAdministrators } from './administrators.ts';
-import { addUser } from './edit.ts';
-import { isNameTaken } from './find.ts';
+import { isNameTaken } from './taken-names.ts';
 
 /** Adds nobody if the default tenant has an administrator, or takes no passwords. Only a hash is stored. */
 export function addFirstAdministrator(store: Store): Promise<{ username: string; password: string } | undefined> {

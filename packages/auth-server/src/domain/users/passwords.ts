@@ -6,7 +6,7 @@ import type { Store } from '../../platform/storage/store.ts';
 import { hashPassword, isCurrentHash, verifyLegacyPassword, verifyPassword } from '../passwords/hashing.ts';
 import { openHash } from '../passwords/legacy/legacy-hash.ts';
 import { forgaveSpaces } from '../passwords/legacy/verify.ts';
-import { hashNewPassword } from '../passwords/policy.ts';
+import { checkNewPassword } from '../passwords/policy.ts';
 import { endDevicesBut, endUserGrants } from '../revocation/end-grants.ts';
 import type { UnitOfWork } from '../tenants/unit-of-work.ts';
 import { isDirectoryUser } from './directory-links.ts';
@@ -61,7 +61,8 @@ export async function setPassword(unit: UnitOfWork, id: string, password: string
   if (await isDirectoryUser(unit.tx, unit.tenant.id, id)) {
     throw new Refusal(409, `The directory holds the password of ${user.username}.`);
   }
-  const hash = hashed ?? (await hashNewPassword(unit.tenant, password, user));
+  await checkNewPassword(unit.tenant, password, user);
+  const hash = hashed ?? (await hashPassword(password));
   const what = `An administrator set a new password for ${user.username}, and every device was signed out.`;
   await replacePassword(unit, id, { hash, what });
 }

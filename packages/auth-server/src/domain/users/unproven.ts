@@ -1,4 +1,4 @@
-import { anyRow, type Queryable } from '@grantwell/shared/database';
+import { anyRow } from '@grantwell/shared/database';
 import { emit } from '../../platform/events/emit.ts';
 import { updateRow } from '../../platform/storage/statements.ts';
 import { deleteOwnedClients } from '../clients/edit.ts';
@@ -10,9 +10,6 @@ const OWN = 'tenant_id = $1 AND id = $2';
 
 /** Notes that the account's maker has not proved its address. Verifying or changing the address clears the note. */
 export const markUnproven = (unit: UnitOfWork, id: string) => updateRow(unit, 'users', id, { unproven: true });
-
-export const isUnproven = (db: Queryable, tenantId: string, userId: string): Promise<boolean> =>
-  anyRow(db, `SELECT FROM grantwell.users WHERE ${OWN} AND unproven`, [tenantId, userId]);
 
 /**
  * Gives an unproven account to whoever has just shown that they read its mail, and ends every way in that its maker

@@ -10,9 +10,10 @@ import { actingAs, type Requester } from '../../domain/self-service/requester.ts
 import { allowsSignUp, keepsPasswords } from '../../domain/self-service/switches.ts';
 import type { Tenant } from '../../domain/tenants/find.ts';
 import { transact } from '../../domain/tenants/unit-of-work.ts';
-import { addUser } from '../../domain/users/edit.ts';
-import { isNameTaken, type User } from '../../domain/users/find.ts';
+import { addUser } from '../../domain/users/add.ts';
+import type { User } from '../../domain/users/find.ts';
 import { type Link, linkKind } from '../../domain/users/links.ts';
+import { isNameTaken } from '../../domain/users/taken-names.ts';
 import { emit } from '../../platform/events/emit.ts';
 import { mailJob } from '../../platform/mail/mail.ts';
 import type { Store } from '../../platform/storage/store.ts';
