@@ -7,6 +7,11 @@ export function createChance(seed, actor) {
   return {
     between: (low, high) => low + next() * (high - low),
     oneIn: (count) => next() * count < 1,
+    shuffle: (cards) =>
+      cards
+        .map((card) => [next(), card])
+        .sort(([a], [b]) => a - b)
+        .map(([, card]) => card),
     pick: (choices) => choices[Math.floor(next() * choices.length)],
   };
 }

@@ -1,4 +1,6 @@
-export const FULL_FORM = 50;
+export const FULL_FORM = 200;
+/** Fewer give too few revocations for a 99th percentile. */
+const TIMED_FROM = 50;
 const LIMIT_MS = 1000;
 
 const FAULTS = {
@@ -11,8 +13,15 @@ const FAULTS = {
 /** By nearest rank. */
 const percentile = (values, share) => values.toSorted((a, b) => a - b)[Math.ceil(values.length * share) - 1];
 
-const downtimeWithin = (outages, start, end) =>
-  outages.reduce((sum, { from, to }) => sum + Math.max(0, Math.min(to, end) - Math.max(from, start)), 0);
+/** Outages can overlap, and their common time counts once. */
+function downtimeWithin(outages, start, end) {
+  let [sum, counted] = [0, start];
+  for (const { from, to } of outages.toSorted((a, b) => a.from - b.from)) {
+    sum += Math.max(0, Math.min(to, end) - Math.max(from, counted));
+    counted = Math.max(counted, to);
+  }
+  return sum;
+}
 
 function delaysOf({ revocations, outages }) {
   return revocations.map(({ sentAt, refusedAt = Number.POSITIVE_INFINITY }) => {
@@ -28,7 +37,7 @@ const spread = (values) =>
 
 /** The lines to print, and how many checks failed. The last line counts the checks as `npm test` counts tests. */
 export function report(ledger, seconds) {
-  const { counts, faults, outages, revocations } = ledger;
+  const { blows, counts, faults, outages, revocations } = ledger;
   const delays = delaysOf(ledger);
   const whileUp = delays.map(({ up }) => up);
   const work = [counts.refreshes, counts.codes, counts.assertions, counts.replays, revocations.length];
@@ -39,19 +48,26 @@ export function report(ledger, seconds) {
       text: [`${name}: ${faults[kind].length}`, ...[...new Set(faults[kind])].slice(0, 5)].join('\n      '),
     })),
   ];
-  if (outages.length >= FULL_FORM) {
-    checks.push({ holds: percentile(whileUp, 0.99) < LIMIT_MS, text: 'p99 while Postgres is up is under 1 s' });
+  if (blows['Postgres stalled'] && blows['a node frozen']) {
+    checks.push({ holds: counts.timedOut > 0 && counts.late > 0, text: 'Clients timed out, and retried late' });
+  }
+  const rounds = Object.values(blows).reduce((sum, count) => sum + count);
+  if (rounds >= TIMED_FROM) {
+    checks.push({ holds: percentile(whileUp, 0.99) < LIMIT_MS, text: 'p99 outside the outages is under 1 s' });
   }
   const failed = checks.filter(({ holds }) => !holds).length;
   const down = downtimeWithin(outages, 0, Number.POSITIVE_INFINITY) / 1000;
   const lines = [
-    `${outages.length} crashes of Postgres and ${counts.kills} nodes killed in ${Math.round(seconds)} s, with Postgres down for ${Math.round(down)} s`,
-    `${counts.refreshes} refreshes, ${counts.codes} codes, ${counts.assertions} client assertions, ${counts.replays} replays after a crash, ${revocations.length} revocations`,
-    `Sent again: ${counts.turnedAway} after a 503, ${counts.cutOff} after a lost reply`,
+    `${rounds} faults in ${Math.round(seconds)} s, with Postgres or a frozen node out for ${Math.round(down)} s`,
+    ...Object.entries(blows).map(([kind, count]) => `  ${count} × ${kind}`),
+    `${counts.refreshes} refreshes, ${counts.codes} codes, ${counts.assertions} client assertions, ${counts.replays} replays after a fault, ${revocations.length} revocations`,
+    `Sent again: ${counts.turnedAway} after a 503, ${counts.cutOff} after a lost reply, ${counts.timedOut} after a timeout`,
+    `Refreshes retried after their grace period: ${counts.late}, of which ${counts.lateAfterCommit} had committed`,
     `Codes and assertions that had to be replaced after a retry: ${counts.restarts}`,
     '',
     `Delay of revocation at the API (${delays.filter(({ metOutage }) => metOutage).length} met an outage)`,
-    `  while Postgres is up: ${spread(whileUp)}`,
+    `  those that met none:  ${spread(delays.filter(({ metOutage }) => !metOutage).map(({ wall }) => wall))}`,
+    `  outside the outages:  ${spread(whileUp)}`,
     `  by the wall clock:    ${spread(delays.map(({ wall }) => wall))}`,
     '',
     ...checks.map(({ holds, text }) => `  ${holds ? '✔' : '✘'} ${text}`),

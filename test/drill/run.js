@@ -4,7 +4,7 @@ import { assertingClient } from '../harness/asserting-client.js';
 import { createCluster } from '../harness/cluster.js';
 import { startPostgres } from '../harness/postgres.js';
 import { createChance } from './chance.js';
-import { keepCrashing, requireAlive } from './crashing.js';
+import { ALL_KINDS, CRASHES_ONLY, keepFailing, requireAlive } from './faults.js';
 import { createLedger } from './ledger.js';
 import { keepRefreshing } from './refreshing.js';
 import { FULL_FORM, report } from './report.js';
@@ -12,10 +12,11 @@ import { auditRevocations, keepRevoking } from './revoking.js';
 import { keepAsserting, keepRedeeming } from './spending.js';
 
 const DEVICES = 16;
+const LATE_DEVICES = 48;
 const BROWSERS = 2;
 const REVOKERS = 3;
 /** An audited token must be refused as revoked, so the run has to end within a token's lifetime. */
-const MOST_CRASHES = 500;
+const MOST_ROUNDS = 500;
 const TOKEN_LIFETIME = 6 * 3600;
 
 const wholeUpTo = (most) => (text) => {
@@ -23,13 +24,15 @@ const wholeUpTo = (most) => (text) => {
   throw new InvalidArgumentError(`It must be a whole number from 1 to ${most}.`);
 };
 
-const { crashes, seed } = new Command('npm run drill --')
-  .description('Kills nodes and crashes a Postgres of its own under traffic, and counts what was lost.')
-  .option('--crashes <n>', 'rounds, each of one crash and one kill', wholeUpTo(MOST_CRASHES), FULL_FORM)
+const { faults, crashes, seed } = new Command('npm run drill --')
+  .description('Kills, crashes and freezes nodes and a Postgres of its own under traffic, and counts what was lost.')
+  .option('--faults <n>', 'rounds, each of one fault of any kind', wholeUpTo(MOST_ROUNDS), FULL_FORM)
+  .option('--crashes <n>', 'in place of those, rounds of one crash and one kill', wholeUpTo(MOST_ROUNDS))
   .option('--seed <n>', 'fixes every choice, though not the timing', wholeUpTo(2 ** 32), 1)
   .parse()
   .opts();
 
+const [kinds, rounds] = crashes ? [CRASHES_ONLY, crashes] : [ALL_KINDS, faults];
 const several = (count, work) => Array.from({ length: count }, (_, index) => work(index));
 const chance = (actor) => createChance(seed, actor);
 
@@ -45,15 +48,16 @@ async function run(postgres, cluster, asserting) {
   const user = await cluster.user();
   const browsers = await Promise.all(several(BROWSERS, () => signedInBrowser(cluster)));
   let running = true;
-  const drill = { postgres, cluster, ledger: createLedger(), running: () => running };
-  const progress = (round) => round % 10 === 0 && console.error(`${round} of ${crashes}`);
+  const drill = { postgres, cluster, ledger: createLedger(), running: () => running, rush: Promise.withResolvers() };
+  const progress = (round) => round % 10 === 0 && console.error(`${round} of ${rounds}`);
   const started = performance.now();
   await Promise.all([
     ...several(DEVICES, (index) => keepRefreshing(drill, chance(`device ${index}`), user)),
+    ...several(LATE_DEVICES, (index) => keepRefreshing(drill, chance(`phone ${index}`), user, { retriesLate: true })),
     ...browsers.map((browser, index) => keepRedeeming(drill, chance(`browser ${index}`), browser)),
     ...several(REVOKERS, (index) => keepRevoking(drill, chance(`revoker ${index}`))),
     keepAsserting(drill, chance('service'), asserting),
-    keepCrashing(drill, chance('crashes'), crashes, progress).finally(() => {
+    keepFailing(drill, chance('faults'), kinds, rounds, progress).finally(() => {
       running = false;
     }),
   ]);

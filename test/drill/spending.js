@@ -2,17 +2,19 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { describeReply } from './ledger.js';
 import { untilAnswered } from './retry.js';
 
-/** Sends a one-time value from one to four callers at once, and once more after the next crash. */
+/** Sends a one-time value from one to four callers at once, and once more after the next fault. */
 async function spend({ cluster, ledger }, chance, what, form) {
-  const send = () => untilAnswered(ledger, () => cluster.token(form));
+  let accepted = 0;
+  // Counted here, so that a try which its caller has given up on counts too.
+  const once = async () => {
+    const reply = await cluster.token(form);
+    if (reply.status === 200 && ++accepted > 1) ledger.faults.spentTwice.push(`${what} was accepted twice`);
+    return reply;
+  };
+  const send = () => untilAnswered(ledger, once);
   const replies = await Promise.all(Array.from({ length: chance.pick([1, 2, 4]) }, send));
   const successes = replies.filter(({ status }) => status === 200).length;
-  if (successes > 1) ledger.faults.spentTwice.push(`${what} was accepted ${successes} times at once`);
-  if (successes === 1) {
-    ledger.replays.push(async () => {
-      if ((await send()).status === 200) ledger.faults.spentTwice.push(`${what} was accepted again after a crash`);
-    });
-  }
+  if (successes > 0) ledger.replays.push(send);
   // A try whose reply was lost may have spent it. The client then has to get another, as the protocol demands.
   if (successes === 0 && replies.some(({ retried }) => retried)) ledger.counts.restarts++;
   else if (successes === 0) ledger.faults.lost.push(`${what} that was never used got ${describeReply(replies[0])}`);

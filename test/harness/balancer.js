@@ -8,14 +8,19 @@ import { buffer } from 'node:stream/consumers';
  */
 export async function startBalancer(port, nodePorts) {
   const agent = new Agent({ keepAlive: true });
+  const underWay = new Map();
+  let out;
   let turn = 0;
 
   function forward({ method, url: path, headers }, body, nodePort) {
     return new Promise((resolve, reject) => {
-      request({ host: '127.0.0.1', port: nodePort, method, path, headers, agent }, (reply) =>
+      const sent = request({ host: '127.0.0.1', port: nodePort, method, path, headers, agent }, (reply) =>
         buffer(reply).then((content) => resolve({ status: reply.statusCode, headers: reply.headers, content }), reject),
-      )
+      );
+      underWay.set(sent, nodePort);
+      sent
         .on('error', reject)
+        .on('close', () => underWay.delete(sent))
         .end(body);
     });
   }
@@ -23,9 +28,10 @@ export async function startBalancer(port, nodePorts) {
   async function answer(incoming) {
     const first = turn++;
     const body = await buffer(incoming);
-    for (let step = 0; step < nodePorts.length; step++) {
+    const ports = nodePorts.filter((nodePort) => nodePort !== out);
+    for (let step = 0; step < ports.length; step++) {
       try {
-        return await forward(incoming, body, nodePorts[(first + step) % nodePorts.length]);
+        return await forward(incoming, body, ports[(first + step) % ports.length]);
       } catch (error) {
         if (error.code !== 'ECONNREFUSED') throw error;
       }
@@ -39,6 +45,11 @@ export async function startBalancer(port, nodePorts) {
   });
   await once(server.listen(port, '127.0.0.1'), 'listening');
   return {
+    /** As after a failed health check. With `hangUp`, the node's open requests are cut too. No port puts it back. */
+    takeOut(nodePort, { hangUp = false } = {}) {
+      out = nodePort;
+      for (const [sent, to] of underWay) if (hangUp && to === nodePort) sent.destroy();
+    },
     close() {
       server.close().closeAllConnections();
       agent.destroy();

@@ -61,6 +61,7 @@ export async function createCluster(databaseUrl, { tenant, env: extra } = {}) {
     env,
     store,
     nodes,
+    balancer,
     apiServer: api,
     addTenant: (entry) => createSite(store, settings, { id: random('t-'), ...entry }),
     start: () => Promise.all(servers.map((server) => server.start())),

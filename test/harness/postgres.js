@@ -1,3 +1,4 @@
+import { execFileSync } from 'node:child_process';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -32,6 +33,22 @@ export async function startPostgres({ fsync = false, connections = 100 } = {}) {
     stop: () => stopPostmaster(dataDir),
     /** SIGQUIT is an immediate shutdown, and SIGKILL kills the postmaster. Either way the next start replays the log. */
     crash: (signal = 'SIGQUIT') => stopPostmaster(dataDir, signal),
+    /** Stops every process of this Postgres where it is. What was sent meanwhile runs when the result is called. */
+    freeze() {
+      const { pid } = findPostmaster(dataDir);
+      process.kill(pid, 'SIGSTOP');
+      const children = execFileSync('pgrep', ['-P', String(pid)], { encoding: 'utf8' })
+        .trim()
+        .split('\n');
+      const pids = [pid, ...children.map(Number)];
+      const spareThem = afterThisProcess('kill', '-CONT', ...pids.map(String));
+      // A child that has just ended stays a zombie while its parent is stopped, so each id is still ours.
+      for (const one of pids) process.kill(one, 'SIGSTOP');
+      return () => {
+        for (const one of pids.toReversed()) process.kill(one, 'SIGCONT');
+        spareThem();
+      };
+    },
     async destroy() {
       await destroyPostgres(dataDir);
       spare();
