@@ -6,10 +6,12 @@ import { now } from '../time/clock.ts';
 /** Something to deliver to the outside after a commit, at least once. */
 export interface Job<Payload = unknown> {
   kind: 'mail' | 'logout';
-  /** A node runs only a few jobs at once for each destination, so that a slow one leaves room for the others. */
+  /** Destinations take turns, and a node runs only a few jobs at once for each. No two tenants share one. */
   destination: string;
   /** While a job with this key waits, no second one is queued. */
   key?: string;
+  /** A tenant's jobs with the same sequence run one at a time, in the order of queueing. Stored as a keyed hash. */
+  sequence?: string;
   /** Stored encrypted, so it may hold links and codes. */
   payload: Payload;
   /** From this time on the job is of no use, and is no longer tried. */
@@ -24,13 +26,15 @@ export async function enqueue({ tx, vault, tenant }: Omit<TenantTransaction, 'ac
     .filter((job) => job !== undefined)
     .map(({ payload, ...job }) => {
       const id = randomUUID();
-      return { ...job, id, sealed: vault.seal(sealedJob(job.kind, id), payload).toString('hex') };
+      const sequence = job.sequence && vault.hash(`${job.kind} sequence ${tenant.id}`, job.sequence).toString('hex');
+      return { ...job, id, sequence, sealed: vault.seal(sealedJob(job.kind, id), payload).toString('hex') };
     });
   if (rows.length === 0) return;
   await tx.query(
-    `INSERT INTO grantwell.jobs (tenant_id, due_at, id, kind, destination, key, sealed, expires_at)
-     SELECT $1, $2, id, kind, destination, key, decode(sealed, 'hex'), "expiresAt" FROM jsonb_to_recordset($3)
-       AS job (id uuid, kind text, destination text, key text, sealed text, "expiresAt" timestamptz)
+    `INSERT INTO grantwell.jobs (tenant_id, due_at, id, kind, destination, key, sequence, sealed, expires_at)
+     SELECT $1, $2, id, kind, destination, key, decode(sequence, 'hex'), decode(sealed, 'hex'), "expiresAt"
+     FROM jsonb_to_recordset($3)
+       AS job (id uuid, kind text, destination text, key text, sequence text, sealed text, "expiresAt" timestamptz)
      ON CONFLICT (key) DO NOTHING`,
     [tenant.id, now(), JSON.stringify(rows)],
   );

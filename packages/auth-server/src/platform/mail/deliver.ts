@@ -34,6 +34,7 @@ function failureOf(error: unknown): Failure {
 
 export const mailHandler = (send: Transport, log: Log): JobHandler<QueuedMail> => ({
   kind: 'mail',
+  atOnce: 1,
   perDestination: 1,
   async run({ to, ...mail }, { id, tries }) {
     try {

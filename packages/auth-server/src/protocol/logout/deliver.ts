@@ -8,7 +8,6 @@ import { type EndedSignIn, logoutsOwed } from '../../domain/revocation/logouts.t
 import type { Follower } from '../../platform/changes/follow.ts';
 import type { JobHandler } from '../../platform/jobs/worker.ts';
 import { PrivateAddress, post } from '../../platform/outbound/post.ts';
-import type { Store } from '../../platform/storage/store.ts';
 import { epochSeconds, HOUR, MINUTE } from '../../platform/time/clock.ts';
 
 const TIMEOUT_MS = 5000;
@@ -32,15 +31,11 @@ async function logoutToken(catalog: Catalog, client: Client, { userId, sid }: En
   });
 }
 
-export const logoutHandler = (
-  { db }: Store,
-  catalog: Catalog,
-  follower: Follower,
-  log: Log,
-): JobHandler<EndedSignIn> => ({
+export const logoutHandler = (catalog: Catalog, follower: Follower, log: Log): JobHandler<EndedSignIn> => ({
   kind: 'logout',
+  atOnce: 100,
   perDestination: 10,
-  async run(logout, { tenantId, tries }) {
+  async run(logout, { tenantId, tries }, db) {
     // Asked again, because a node of 0.1.0 that signs the browser in anew does not withdraw the job.
     const [owed] = await logoutsOwed(db, tenantId, [logout]);
     const client = owed && (await findClient(db, tenantId, logout.clientId));
