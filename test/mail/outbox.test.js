@@ -1,47 +1,20 @@
 import { countMailRequest } from '@grantwell/auth-server/domain/self-service/mail-limits';
-import { enqueue } from '@grantwell/auth-server/platform/jobs/queue';
 import { runDueJobs } from '@grantwell/auth-server/platform/jobs/worker';
 import { mailHandler } from '@grantwell/auth-server/platform/mail/deliver';
-import { mailJob } from '@grantwell/auth-server/platform/mail/mail';
-import { transportFor } from '@grantwell/auth-server/platform/mail/transport';
 import { openDatabase } from '@grantwell/shared/database';
-import { createLog } from '@grantwell/shared/logging';
 import ava from 'ava';
 import { eventually } from '../harness/eventually.js';
-import { startMailbox } from '../harness/mailbox.js';
 import { startNode } from '../harness/node.js';
 import { random } from '../harness/site.js';
 import { startStack } from '../harness/stack.js';
+import { mailboxFor, outboxOf, queueMail, recipients } from './outbox.js';
 
 // They share one queue. The stack's own node sends nothing, so each test decides who does.
 const test = ava.serial;
-let stack;
-test.before(async () => {
-  stack = await startStack({ api: false });
-});
+const stack = await startStack({ api: false });
+const { queue, waiting, deliver } = outboxOf(stack);
 test.beforeEach(() => stack.db.query('DELETE FROM grantwell.jobs'));
 test.after.always(() => stack.close());
-
-const queueMail = (unit, mail) => enqueue(unit, [mailJob(unit.tenant, mail)]);
-const queue = (to, more) =>
-  stack.change((unit) => queueMail(unit, { to, subject: 'Hello', paragraphs: ['Some words.'], ...more }));
-const waiting = () => stack.db.query('SELECT * FROM grantwell.jobs ORDER BY position');
-const recipients = (mailbox) => mailbox.all.flatMap((mail) => mail.recipients);
-
-async function mailboxFor(t, options) {
-  const mailbox = await startMailbox(options);
-  t.teardown(mailbox.close);
-  return mailbox;
-}
-
-/** One round of what a node does in the background. Returns what it logged. */
-async function deliver(smtpUrl) {
-  const lines = [];
-  const log = await createLog('auth', 'debug', { write: (line) => lines.push(line) });
-  const handler = mailHandler(transportFor({ ...stack.settings, smtpUrl }), log);
-  await runDueJobs(stack.store, log, handler, new AbortController().signal);
-  return lines.join('');
-}
 
 /** A node that has claimed a mail, and is still sending it. Closing the database that it returns is its death. */
 async function startHangingNode(t) {
@@ -50,7 +23,7 @@ async function startHangingNode(t) {
     Promise.withResolvers(),
     new AbortController(),
   ];
-  const handler = mailHandler(() => new Promise(sending.resolve));
+  const handler = mailHandler({ connections: 1, send: () => new Promise(sending.resolve) });
   const round = runDueJobs({ ...stack.store, db }, { warn() {} }, handler, stop.signal).catch(() => {});
   const finish = await sending.promise;
   t.teardown(async () => {

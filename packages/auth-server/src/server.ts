@@ -42,15 +42,15 @@ export async function startAuthServer(settings: AuthSettings, log: Log): Promise
     repeat('Draining the queues of 0.1.0', 1000, log, () => drainOldQueues(aside)),
     work('Back-channel logout', 500, logoutHandler(pulse.catalog, pulse.follower, log)),
   ];
-  const send = transportFor(settings);
-  if (send) background.push(work('Mail', 250, mailHandler(send, log)));
+  const transport = transportFor(settings);
+  if (transport) background.push(work('Mail', 250, mailHandler(transport, log)));
   else
     log.warn(
       'GRANTWELL_SMTP_URL is not set, so these are off: sign-up, password reset, verifying or changing an email address, and emailed passcodes',
     );
   const release = async (): Promise<void> => {
     await Promise.all([...background, pulse].map((job) => job.stop()));
-    await store.db.close();
+    await Promise.all([store.db.close(), transport?.close()]);
   };
   try {
     // The first start makes the keys. Another node may be doing so, and that can take longer than a request may wait.

@@ -1,6 +1,6 @@
 import { anyRow } from '@grantwell/shared/database';
 import { enqueue } from '../platform/jobs/queue.ts';
-import { MAIL_SERVER } from '../platform/mail/mail.ts';
+import { ORDINARY_MAIL } from '../platform/mail/mail.ts';
 import type { Store } from '../platform/storage/store.ts';
 import { now } from '../platform/time/clock.ts';
 import { type EndedSignIn, logoutJob } from './revocation/logouts.ts';
@@ -16,8 +16,8 @@ export async function drainOldQueues({ db, vault }: Store): Promise<void> {
   await db.query(
     `WITH mail AS (${takeDue('outbox')} *)
      INSERT INTO grantwell.jobs (id, tenant_id, kind, destination, sealed, tries, due_at, expires_at)
-     SELECT id, tenant_id, 'mail', $2, sealed, tries, due_at, expires_at FROM mail ORDER BY position`,
-    [now(), MAIL_SERVER],
+     SELECT id, tenant_id, 'mail', $2 || tenant_id, sealed, tries, due_at, expires_at FROM mail ORDER BY position`,
+    [now(), ORDINARY_MAIL],
   );
   await db.transaction(async (tx) => {
     const logouts = await tx.query<EndedSignIn & { id: string; expiresAt: Date }>(

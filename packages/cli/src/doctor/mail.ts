@@ -6,14 +6,14 @@ import { type Finding, fault, ok, warning } from './finding.ts';
 const CHECK = 'mail';
 
 /** Connects and signs in as the server would, and sends nothing. */
-export async function checkMail({ smtpUrl, mailFrom }: Settings): Promise<Finding> {
+export async function checkMail({ smtpUrl, mailFrom, issuer }: Settings): Promise<Finding> {
   if (!smtpUrl) {
     const message = 'There is no mail server, so sign-up, password reset and emailed passcodes are off.';
     return warning(CHECK, message, 'To have them, set GRANTWELL_SMTP_URL.');
   }
   const { host } = new URL(smtpUrl);
   try {
-    await (await openSmtp(smtpUrl)).verify();
+    await (await openSmtp({ smtpUrl, mailFrom, issuer })).verify();
     return ok(CHECK, `${host} answers. Mail will come from ${mailFrom}.`);
   } catch (error) {
     // A server's refusal of a sign-in may quote what it was sent.

@@ -32,13 +32,13 @@ function failureOf(error: unknown): Failure {
   return { blame: unknown ? 'recipient' : ofThisMail ? 'mail' : 'server', reason };
 }
 
-export const mailHandler = (send: Transport, log: Log): JobHandler<QueuedMail> => ({
+export const mailHandler = (transport: Transport, log: Log): JobHandler<QueuedMail> => ({
   kind: 'mail',
-  atOnce: 1,
-  perDestination: 1,
+  atOnce: transport.connections,
+  perDestination: transport.connections,
   async run({ to, ...mail }, { id, tries }) {
     try {
-      if (to) await send({ ...mail, to }, id);
+      if (to) await transport.send({ ...mail, to }, id);
     } catch (error) {
       const { blame, reason } = failureOf(error);
       const about = { mail_id: id, tries, reason };

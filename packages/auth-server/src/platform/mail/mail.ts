@@ -1,5 +1,6 @@
+import { randomUUID } from 'node:crypto';
 import type { Job } from '../jobs/queue.ts';
-import { after, DAY } from '../time/clock.ts';
+import { after, DAY, HOUR } from '../time/clock.ts';
 
 export interface Mail {
   /** A mail with no address is still queued, then dropped unsent, so that timing does not show who has an account. */
@@ -18,10 +19,22 @@ export interface QueuedMail extends Mail {
   sender: string;
 }
 
-/** All mail leaves through one server, so it has one destination. */
-export const MAIL_SERVER = 'smtp';
+/** Followed by a tenant's id, the destination of its mail that is not urgent. */
+export const ORDINARY_MAIL = 'mail ';
+const URGENT_MAIL = 'urgent mail ';
 
-export function mailJob({ settings }: { settings: { name: string } }, mail: Mail): Job<QueuedMail> {
-  const expiresAt = after(mail.lifetime ?? 3 * DAY);
-  return { kind: 'mail', destination: MAIL_SERVER, payload: { ...mail, sender: settings.name }, expiresAt };
+/**
+ * Destinations take turns, and each tenant has two. Someone is waiting for a mail that lasts only an hour or less,
+ * such as a reset link or a passcode, so it does not queue behind sign-ups and notices.
+ */
+export function mailJob(tenant: { id: string; settings: { name: string } }, mail: Mail): Job<QueuedMail> {
+  const lifetime = mail.lifetime ?? 3 * DAY;
+  return {
+    kind: 'mail',
+    destination: (lifetime <= HOUR ? URGENT_MAIL : ORDINARY_MAIL) + tenant.id,
+    // A mail with no address takes the same steps, and waits for no other.
+    sequence: mail.to?.toLowerCase() ?? randomUUID(),
+    payload: { ...mail, sender: tenant.settings.name },
+    expiresAt: after(lifetime),
+  };
 }

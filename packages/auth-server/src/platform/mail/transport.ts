@@ -1,51 +1,49 @@
-import { isLoopback } from '@grantwell/shared/loopback';
 import type { AuthSettings } from '@grantwell/shared/settings';
 import { compose } from './compose.ts';
 import type { QueuedMail } from './mail.ts';
+import { connectionsTo, DEADLINE_MS, openSmtp, type SmtpSettings } from './smtp.ts';
 
-export type Transport = (mail: QueuedMail & { to: string }, id: string) => Promise<void>;
-
-const PATIENCE_MS = 10_000;
-/** A server may scan a mail before it says yes. Giving up then would send a second copy. */
-const SILENCE_MS = 30_000;
-/** The limit for one whole try, from connecting to the last reply. */
-const DEADLINE_MS = 90_000;
-
-export async function openSmtp(url: string) {
-  const { createTransport } = await import('nodemailer');
-  return createTransport({
-    url,
-    // Mail holds codes and links, so off this machine it needs TLS, unless the URL says requireTLS=false.
-    requireTLS: !isLoopback(new URL(url).hostname),
-    ignoreTLS: isLoopback(new URL(url).hostname),
-    connectionTimeout: PATIENCE_MS,
-    greetingTimeout: PATIENCE_MS,
-    socketTimeout: SILENCE_MS,
-  });
+export interface Transport {
+  /** How many mails it can send at once. */
+  connections: number;
+  send(mail: QueuedMail & { to: string }, id: string): Promise<void>;
+  /** Call it once nothing is being sent. */
+  close(): Promise<void>;
 }
 
-function bySmtp(url: string, from: string): Transport {
-  return async (mail, id) => {
-    const transport = await openSmtp(url);
-    await transport.sendMail({
-      ...compose(mail),
-      from: { name: mail.sender, address: from },
-      to: { name: '', address: mail.to },
-      // The same on every try, so that a mailbox can drop a second copy.
-      messageId: `<${id}@${from.split('@')[1]}>`,
-      headers: { 'Auto-Submitted': 'auto-generated' },
-      signal: AbortSignal.timeout(DEADLINE_MS),
-    });
+function bySmtp(settings: SmtpSettings): Transport {
+  const from = settings.mailFrom;
+  let pool: ReturnType<typeof openSmtp> | undefined;
+  return {
+    connections: connectionsTo(settings.smtpUrl),
+    async send(mail, id) {
+      pool ??= openSmtp(settings);
+      await (await pool).sendMail({
+        ...compose(mail),
+        from: { name: mail.sender, address: from },
+        to: { name: '', address: mail.to },
+        // The same on every try, so that a mailbox can drop a second copy.
+        messageId: `<${id}@${from.split('@')[1]}>`,
+        headers: { 'Auto-Submitted': 'auto-generated' },
+        signal: AbortSignal.timeout(DEADLINE_MS),
+      });
+    },
+    // If the pool could not be opened, each mail has reported that already.
+    close: async () => (await pool?.catch(() => undefined))?.close(),
   };
 }
 
 /** Prints the demo's mail on the terminal. Mail holds codes and links, so it never goes through the log. */
-const toTerminal: Transport = async (mail) => {
-  const { subject, text } = compose(mail);
-  console.log(`\nMail to ${mail.to}: ${subject}\n\n${text.replace(/^(?=.)/gm, '  ')}`);
+const toTerminal: Transport = {
+  connections: 1,
+  async send(mail) {
+    const { subject, text } = compose(mail);
+    console.log(`\nMail to ${mail.to}: ${subject}\n\n${text.replace(/^(?=.)/gm, '  ')}`);
+  },
+  async close() {},
 };
 
-export function transportFor({ smtpUrl, mailFrom, demo }: AuthSettings): Transport | undefined {
-  if (smtpUrl) return bySmtp(smtpUrl, mailFrom);
+export function transportFor({ smtpUrl, mailFrom, issuer, demo }: AuthSettings): Transport | undefined {
+  if (smtpUrl) return bySmtp({ smtpUrl, mailFrom, issuer });
   return demo ? toTerminal : undefined;
 }
