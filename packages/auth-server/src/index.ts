@@ -35,7 +35,7 @@ export { pagesOfUsers, requireUser, type User } from './domain/users/find.ts';
 export { addFirstAdministrator } from './domain/users/first-administrator.ts';
 export { countOldHashes, hasOldHash, setPassword } from './domain/users/passwords.ts';
 export { emit } from './platform/events/emit.ts';
-export { openSmtp } from './platform/mail/smtp.ts';
+export { tryEnvelope } from './platform/mail/try-envelope.ts';
 export { findWrappedKey, readRootKey, rewrapRootKey, unwrapKey, wrapKey } from './platform/storage/root-key.ts';
 export { CLI, openStore, type Store } from './platform/storage/store.ts';
 export { createVault, randomSecret } from './platform/storage/vault.ts';
