@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { updateUser } from '@grantwell/auth-server/domain/users/edit';
+import { CALLER_PATIENCE_MS } from '@grantwell/shared/freezes';
 import test from 'ava';
 import { createProxyServer } from 'http-proxy-3';
 import { eventually } from '../harness/eventually.js';
@@ -271,4 +272,22 @@ test.serial('an OWIN app keeps one base URL for its token, its account and its A
   });
   t.is((await send(legacy, '/Token/../admin')).status, 400);
   t.is((await send(gateway, '/Token')).status, 403);
+});
+
+test.serial('a gateway that thaws sends the issuer no token or code of a request that waited meanwhile', async (t) => {
+  const { cookie } = await signIn();
+  await passTime(3600);
+  const browser = createVisitor(gateway.url);
+  const { location: callback } = await stack
+    .visitor()
+    .authorize((await browser.open('/api/a')).location, await stack.user());
+  const calls = front.calls;
+  const waiting = [call(cookie), call(cookieOf(browser), { path: callback.pathname + callback.search })];
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, CALLER_PATIENCE_MS + 200);
+  t.deepEqual(
+    (await Promise.all(waiting)).map(({ status }) => status),
+    [503, 503],
+  );
+  t.is(front.calls, calls);
+  await eventually('the session goes on', async () => (await call(cookie)).status === 200);
 });

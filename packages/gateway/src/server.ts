@@ -1,5 +1,7 @@
 import { createGuard } from '@grantwell/guard';
 import { Refusal, Unavailable } from '@grantwell/shared/errors';
+import { watchForFreezes } from '@grantwell/shared/freezes';
+import { watchCallers } from '@grantwell/shared/http/callers';
 import { listen, type RunningServer } from '@grantwell/shared/http/listen';
 import { trackRequests } from '@grantwell/shared/http/requests';
 import { takeTurns } from '@grantwell/shared/http/take-turns';
@@ -67,10 +69,12 @@ export async function startGateway(
   const toIssuer = createProxy(settings, issuer);
   const toUpstream = settings.upstream ? createProxy(settings, settings.upstream) : undefined;
 
+  const freezes = watchForFreezes();
   const app = new Koa();
   app.on('error', (err) => log.debug({ err }, 'A response could not be sent'));
   app.use(trackRequests(log, trustProxy));
   app.use((ctx, next) => next().catch((error: unknown) => answerError(settings, ctx, error)));
+  app.use(watchCallers(freezes));
   app.use(limitHeaders);
   app.use(takeTurns());
   app.use(serveOwnPaths(settings, guard, cookies));
@@ -81,6 +85,7 @@ export async function startGateway(
   app.use(() => Promise.reject(new Refusal(404, `This gateway has no upstream. Forward-auth is at ${OWN_PATH}/auth.`)));
 
   const release = (): void => {
+    freezes.stop();
     for (const part of [guard, toIssuer, toUpstream]) part?.close();
   };
   try {

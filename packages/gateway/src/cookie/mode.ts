@@ -1,5 +1,6 @@
 import type { Claims } from '@grantwell/guard';
 import { Refusal, Unavailable } from '@grantwell/shared/errors';
+import { callerOf } from '@grantwell/shared/http/callers';
 import { html } from '@grantwell/shared/http/html';
 import type { Context } from 'koa';
 import { randomPKCECodeVerifier } from 'openid-client';
@@ -8,7 +9,7 @@ import { type Call, methodsOf } from '../requests/call.ts';
 import { showPage, wantsPage } from '../requests/pages.ts';
 import { type CookieSettings, type GatewaySettings, OWN_PATH } from '../requests/settings.ts';
 import { isWebSocket } from '../requests/web-sockets.ts';
-import { createClient } from './client.ts';
+import { createClient, type Tokens } from './client.ts';
 import { refuseCrossSite } from './cross-site.ts';
 import { createJar } from './jar.ts';
 import { createRenewals } from './renewals.ts';
@@ -41,6 +42,12 @@ export function createCookieMode(settings: GatewaySettings, cookie: CookieSettin
   const [jar, client] = [createJar(settings, cookie), createClient(settings, cookie)];
   const renewals = createRenewals(client);
 
+  /** A browser that gave up on this request may have spent the token through another gateway. That is no reuse. */
+  async function renew(ctx: Context, tokens: Tokens): Promise<Tokens | undefined> {
+    await callerOf(ctx).requireWaiting();
+    return renewals.renew(tokens);
+  }
+
   /** The access token of the browser's session, refreshed if need be. Only the issuer's refusal ends a session. */
   async function sessionToken(ctx: Context): Promise<string | undefined> {
     const held = await jar.read(ctx);
@@ -52,7 +59,7 @@ export function createCookieMode(settings: GatewaySettings, cookie: CookieSettin
     const tokens =
       decision.allowed && !(latest.refresh && isDue(decision.principal.claims))
         ? latest
-        : await renewals.renew(latest).catch((outage: unknown) => (decision.allowed ? latest : Promise.reject(outage)));
+        : await renew(ctx, latest).catch((outage: unknown) => (decision.allowed ? latest : Promise.reject(outage)));
     if (!tokens) jar.clear(ctx);
     else if (tokens !== held) await jar.write(ctx, tokens);
     return tokens?.access;
@@ -70,6 +77,7 @@ export function createCookieMode(settings: GatewaySettings, cookie: CookieSettin
     if (!attempt) throw new Refusal(400, 'This sign-in has expired, or began in another browser. Start again.');
     // After the Back button the code is spent, and a second redemption would end the grant.
     if (!(await sessionToken(ctx))) {
+      await callerOf(ctx).requireWaiting();
       const tokens = await client.redeem(ctx.querystring, state, attempt.verifier);
       const decision = await guard.verify(tokens.access);
       // A token that the guard refuses is an error now, or the browser would loop between the gateway and the issuer.
