@@ -2,9 +2,10 @@ import { parseArgs } from 'node:util';
 import { FOOTPRINT_ROWS } from './rows/footprint.js';
 import { GRANT_ROWS } from './rows/grants.js';
 import { GUARD_ROWS } from './rows/guard.js';
+import { NEIGHBOUR_ROWS } from './rows/neighbours.js';
 import { SCALE_ROWS } from './rows/scale.js';
 
-const ROWS = [...GRANT_ROWS, ...GUARD_ROWS, ...SCALE_ROWS, ...FOOTPRINT_ROWS];
+const ROWS = [...GRANT_ROWS, ...GUARD_ROWS, ...SCALE_ROWS, ...NEIGHBOUR_ROWS, ...FOOTPRINT_ROWS];
 const idsOf = (row) => Object.keys(row.contenders ?? {});
 
 const USAGE = `Usage: npm run bench -- [NAME…] [OPTIONS]
@@ -15,7 +16,7 @@ const USAGE = `Usage: npm run bench -- [NAME…] [OPTIONS]
   --profile     Profile Grantwell's measured rounds into bench/profiles/. This slows it
   --chart FILE  Write an SVG chart
 
-A NAME is a row, ROW/CONTENDER, or "million" for those rows together. With none, all but the soak run.
+A NAME is a row, ROW/CONTENDER, or "million" or "neighbours" for those rows together. With none, all but the soak run.
 
 ${ROWS.map((row) => `  ${row.name.padEnd(28)}${idsOf(row).join(' ')}`.trimEnd()).join('\n')}`;
 

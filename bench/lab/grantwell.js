@@ -31,7 +31,7 @@ const tenant = (client_secret) => ({
   ],
 });
 
-async function createDeployment(lab, users) {
+export async function createDeployment(lab, users) {
   const [secret, password] = [randomSecret(), randomSecret()];
   const env = { DATABASE_URL: await lab.createDatabase(), GRANTWELL_SECRET: randomSecret() };
   env.GRANTWELL_API_URL = AUDIENCE;
@@ -52,9 +52,9 @@ async function createDeployment(lab, users) {
 export const deployment = (lab, users = 2000) =>
   lab.forRun(`${users} users`, () => lab.onAllCores(() => createDeployment(lab, users)));
 
-/** `grantwell serve auth` with default settings, and its deployment. */
-export async function startAuth(lab, { users, workers = 1, on, profile = true } = {}) {
-  const site = await deployment(lab, users);
+/** `grantwell serve auth` with default settings, and its deployment, which is the run's unless `site` is given. */
+export async function startAuth(lab, { users, site: given, workers = 1, on, profile = true } = {}) {
+  const site = given ?? (await deployment(lab, users));
   const envFor = (port) => ({
     ...site.env,
     GRANTWELL_AUTH_PORT: port,

@@ -2,7 +2,7 @@ import { openConnection } from './connection.js';
 
 export const CONNECTIONS = 32;
 
-const quantile = (sorted, share) => sorted[Math.ceil(sorted.length * share) - 1] ?? Number.NaN;
+export const quantile = (sorted, share) => sorted[Math.ceil(sorted.length * share) - 1] ?? Number.NaN;
 
 export function median(values) {
   const sorted = Float64Array.from(values).sort();

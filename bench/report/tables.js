@@ -45,12 +45,20 @@ const figureLines = ({ figures, failures = 0 }) =>
     `Under ${under} ${unit}: ${verdict(failures === 0 && value < under)}`,
   ]);
 
+function neighbourLine({ row, failures, neighbour: { quiet, beside, seconds, note } }) {
+  const both = (kind, index) => `${whole(quiet[kind][index])} → ${whole(beside[kind][index])}`;
+  return [row.title, short(seconds), both('refresh', 0), both('refresh', 1), both('signIn', 0), failures, note];
+}
+
 export function drawTables(results, { rounds, profile }) {
   const rates = results.filter(({ entries }) => entries).flatMap(rateLines);
   const figures = results.filter((result) => result.figures).flatMap(figureLines);
+  const neighbours = results.filter((result) => result.neighbour).map(neighbourLine);
+  const waits = ['Refresh p50 ms', 'Refresh p99 ms', 'Sign-in p50 ms'];
   const heads = ['Work', 'Contender', 'A second', 'Range', 'p50 ms', 'p99 ms', 'Failed', 'Load core'];
   return [
     rates.length > 0 && table([...heads, 'First ÷ this', 'Target'], rates),
+    neighbours.length > 0 && table(['Neighbour', 'Its seconds', ...waits, 'Failed', 'Note'], neighbours),
     figures.length > 0 && table(['Authorization server', 'Result', 'Failed', 'Target'], figures),
     ...results.map(({ row, error }) => error && `**${row.name} did not run:** ${error.message.split('\n')[0]}`),
     `${cpus()[0].model}, ${cpus().length} cores, ${whole(totalmem() / 2 ** 30)} GiB, Node.js ${process.version}. ` +
