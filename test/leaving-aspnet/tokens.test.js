@@ -193,7 +193,7 @@ test('only a client of the dialect may have a short secret', async (t) => {
 });
 
 test('no token path can take the place of a route, other than the token endpoint', (t) => {
-  const { router, json } = createRoutes({}, {}, {});
+  const { router, json } = createRoutes(stack.store, {}, {});
   const paths = [...router.stack, ...json].map(({ path }) => path.replaceAll(':', ''));
   const allowed = paths.filter((path) => owinSettings.safeParse({ ...OWIN, token_paths: [path] }).success);
   t.deepEqual([...new Set(allowed)], ['/token']);

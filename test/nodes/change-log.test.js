@@ -40,15 +40,21 @@ function createNode() {
   };
 }
 
-test('a row that commits after a later one is heard once by each node, and reaches a guard that changes nodes', async (t) => {
-  const [one, other] = [createNode(), createNode()];
-  await Promise.all([one.read(), other.read()]);
+/** Returns a connection whose revocation began before another, and has yet to commit. */
+async function revokeOutOfOrder(t) {
   const slow = new pg.Client(postgres.url);
   await slow.connect();
   t.teardown(() => slow.end());
   await slow.query('BEGIN');
   await slow.query(REVOKE, ['began first']);
   await revoke('committed first');
+  return slow;
+}
+
+test('a row that commits after a later one is heard once by each node, and reaches a guard that changes nodes', async (t) => {
+  const [one, other] = [createNode(), createNode()];
+  await Promise.all([one.read(), other.read()]);
+  const slow = await revokeOutOfOrder(t);
   const { cursor, revoked } = await one.read();
   t.deepEqual(revoked, ['committed first']);
   await Promise.all([one.read(), other.read()]);
@@ -63,12 +69,7 @@ test('a row that commits after a later one is heard once by each node, and reach
 
 test('a transaction that stays open makes the feed repeat nothing, and is heard when it commits', async (t) => {
   const [one, other] = [createNode(), createNode()];
-  const slow = new pg.Client(postgres.url);
-  await slow.connect();
-  t.teardown(() => slow.end());
-  await slow.query('BEGIN');
-  await slow.query(REVOKE, ['began first']);
-  await revoke('committed first');
+  const slow = await revokeOutOfOrder(t);
   const cursor = await eventually('the cursor has passed the open transaction', async () => {
     const { cursor } = await one.read();
     return (await one.read(cursor)).revoked.length === 0 && cursor;

@@ -64,6 +64,7 @@ test.serial('a wrong password, an unknown name and a disabled user take the same
     const recording = (db) => ({
       query: (text, values) => statements.push(text) && db.query(text, values),
       transaction: (work) => db.transaction((tx) => work(recording(tx))),
+      share: (...share) => recording(db.share(...share)),
     });
     verified.length = 0;
     const given = { name: attempt.username, password: attempt.password };

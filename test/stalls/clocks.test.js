@@ -7,6 +7,7 @@ import { request } from '../harness/http.js';
 import { startNode } from '../harness/node.js';
 import { startRelay } from '../harness/relay.js';
 import { startStack } from '../harness/stack.js';
+import { DAY, granted } from '../tokens/verdicts.js';
 
 const test = ava.serial;
 const stack = await startStack();
@@ -69,3 +70,17 @@ for (const [seconds, words] of [
     t.like(await readiness(stack.issuer, 200), { status: 'ok' });
   });
 }
+
+test('a running server deletes what has expired, but nothing while its clock is a year ahead', async (t) => {
+  const { refresh_token } = await granted(stack.signIn(await stack.user()));
+  await stack.db.query(`INSERT INTO grantwell.change_log (tenant_id, kind, subject, expires_at)
+    VALUES ('default', 'revoked', 'expired', now() - interval '1 hour')`);
+  const isKept = async () =>
+    (await stack.db.query(`SELECT FROM grantwell.change_log WHERE subject = 'expired'`)).length;
+  const logged = stack.logs.length;
+  const refused = () => stack.logs.slice(logged).some((line) => /ahead of.*Housekeeping failed/.test(line));
+  moveClock(366 * DAY);
+  await eventually('housekeeping has had its turn', refused, 60_000).finally(() => moveClock(-366 * DAY));
+  await eventually('the expired row is deleted', async () => !(await isKept()), 60_000);
+  t.is((await stack.refresh(refresh_token)).status, 200);
+});
