@@ -11,6 +11,11 @@ import { countUnlike, times, USERS } from './scene.js';
 
 const create = ({ admin }, number) => admin('POST', '/users', { username: `new${number}`, password: randomSecret() });
 
+const refreshOf = ({ issuer, chains }, number) =>
+  request(`${issuer}/token`, {
+    form: { grant_type: 'refresh_token', client_id: 'mobile', refresh_token: chains[number] },
+  });
+
 async function addTenants({ apply }, count, entry = () => ({})) {
   const ids = Array.from({ length: count }, (_, index) => `t${index}`);
   await apply(...ids.map((id) => ({ id, ...entry(id) })));
@@ -62,6 +67,17 @@ export const changingUsers = {
   prepare: (scene) => scene.applyCommand(everyone({ name: 'Changed' })),
 };
 
+export const takingRole = {
+  title: '`apply` that takes a role from 9,000 of them, while 200 of them refresh',
+  async prepare(scene) {
+    const holders = (roles) => everyone({ roles }).slice(1000);
+    await scene.apply({ id: 'default', roles: ['staff'], users: holders(['staff']) });
+    const apply = scene.applyCommand(holders([]));
+    const refreshLater = (n) => sleep(n * 20).then(() => refreshOf(scene, 1000 + n));
+    return async () => ({ failed: countUnlike(200, (await Promise.all([times(200, refreshLater), apply()]))[0]) });
+  },
+};
+
 export const addingUsers = {
   title: '`apply` of 10,000 new users, while the admin API adds 50',
   prepare(scene) {
@@ -98,8 +114,7 @@ export const fullPostgres = {
         (error) => error.code === '53300' || Promise.reject(error),
       );
     }
-    const form = (n) => ({ grant_type: 'refresh_token', client_id: 'mobile', refresh_token: scene.chains[PHONES + n] });
-    const replies = await times(400, (n) => request(`${scene.issuer}/token`, { form: form(n) }));
+    const replies = await times(400, (n) => refreshOf(scene, PHONES + n));
     await Promise.all(hogs.map((hog) => hog.end()));
     return { failed: countUnlike(200, replies) };
   },

@@ -13,19 +13,13 @@ export async function up(knex: Knex): Promise<void> {
       kind text NOT NULL,
       destination text NOT NULL,
       key text UNIQUE,
-      -- A keyed hash. Jobs that share it run one at a time, by position.
-      sequence bytea,
       sealed bytea NOT NULL,
       tries integer NOT NULL DEFAULT 0,
       due_at timestamptz NOT NULL,
-      -- Until then no job of this job's destination starts.
-      rest_until timestamptz,
       expires_at timestamptz NOT NULL
     );
-    CREATE INDEX ON jobs (kind, destination, due_at, position);
-    CREATE INDEX ON jobs (sequence, position) WHERE sequence IS NOT NULL;
-    CREATE INDEX ON jobs (destination, rest_until) WHERE rest_until IS NOT NULL;
-    CREATE INDEX ON jobs (tenant_id);
+    CREATE INDEX ON jobs (kind, due_at, position);
+    CREATE INDEX ON jobs (tenant_id, destination);
     CREATE INDEX ON jobs (expires_at);
 
     -- For the settings and values that 0.1.0 does not know, and would refuse in the column settings.

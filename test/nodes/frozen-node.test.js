@@ -95,7 +95,7 @@ test('a rotation that commits while its node is frozen goes on yielding its succ
     frozen.thaw();
     return db
       .transaction(async (tx) => {
-        await tx.query('SELECT FROM grantwell.grants FOR UPDATE');
+        await tx.query('LOCK grantwell.grants IN SHARE MODE');
         const abandoned = await abandon('/token', refreshing(token));
         const waiting = `SELECT FROM pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'`;
         await eventually('the rotation waits', async () => (await db.query(waiting)).length > 0);

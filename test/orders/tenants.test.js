@@ -77,6 +77,17 @@ test.serial('made-up tenants cannot flood the issuer, or keep anyone from a real
   t.is((await known('GET', '/api/me', undefined, from('10.0.0.1'))).status, 200);
 });
 
+test.serial('real tenants that come all at once wait for their lookup, and none is refused', async (t) => {
+  const names = Array.from({ length: 80 }, (_, n) => `rush-${n}`);
+  await Promise.all(names.map((name) => shop.issuer.addTenant(name)));
+  const allSent = Promise.withResolvers();
+  shop.issuer.answers.discovery = ({ usual }) => allSent.promise.then(usual);
+  const replies = Promise.all(names.map((name) => shop.anyone('GET', `/t/${name}/api/me`)));
+  // The API takes connections in order, so it has all of them by the time that it answers this one.
+  await shop.anyone('GET', '/healthz', undefined, { Connection: 'close' }).finally(allSent.resolve);
+  t.deepEqual(new Set((await replies).map(({ status }) => status)), new Set([401]));
+});
+
 test.serial('a tenant is served soon after it is made, and forgotten after it is deleted', async (t) => {
   t.is((await shop.anyone('GET', '/t/late/api/me')).status, 404);
   const late = await shop.as({}, await shop.issuer.addTenant('late'));

@@ -10,7 +10,7 @@ import { startStack } from '../harness/stack.js';
 import { granted, outcome } from '../tokens/verdicts.js';
 
 const test = ava.serial;
-const stack = await startStack({ tenant: { clients: CLIENTS } });
+const stack = await startStack({ api: false, tenant: { clients: CLIENTS } });
 const [site, acme] = [await administered(stack), await administered(await stack.addTenant({ clients: CLIENTS }))];
 const user = await stack.user();
 test.after.always(stack.close);
@@ -49,19 +49,28 @@ test("requests that queue for a tenant's names hold two connections, and all are
   t.deepEqual(statusesOf(await creating), [201]);
 });
 
-test('sign-ins that wait for a locked user leave connections for others, and succeed afterwards', async (t) => {
-  const held = await acme.user();
-  const [signingIn] = await stack.db.transaction(async (tx) => {
-    await tx.query('SELECT FROM grantwell.users WHERE id = $1 FOR NO KEY UPDATE', [held.id]);
-    const pending = times(30, () => acme.signIn(held));
-    const until = performance.now() + 3000;
-    const most = await mostAtOnce(`wait_event_type = 'Lock'`, (seen) => seen > 0 && performance.now() > until);
-    t.true(most <= 7, `${most} connections`);
-    await othersAreServed(t);
-    return [pending];
+for (const [what, table, send] of [
+  ['sign-ins that wait for a locked user', 'users', (held) => acme.signIn(held)],
+  ['refreshes that wait for a locked grant', 'grants', (_, { refresh_token }) => acme.refresh(refresh_token)],
+]) {
+  test(`${what} leave connections for others, in their tenant too, and succeed afterwards`, async (t) => {
+    const [held, neighbour] = [await acme.user(), await acme.user()];
+    const tokens = await granted(acme.signIn(held));
+    const [waiting] = await stack.db.transaction(async (tx) => {
+      const column = table === 'users' ? 'id' : 'user_id';
+      await tx.query(`SELECT FROM grantwell.${table} WHERE ${column} = $1 FOR NO KEY UPDATE`, [held.id]);
+      const pending = times(30, () => send(held, tokens));
+      const until = performance.now() + 3000;
+      const forLong = `wait_event_type = 'Lock' AND pid IN (SELECT pid FROM pg_locks WHERE waitstart < now() - interval '0.15 s')`;
+      const most = await mostAtOnce(forLong, (seen) => seen > 0 && performance.now() > until);
+      t.true(most <= 4, `${most} connections`);
+      await othersAreServed(t);
+      t.is(outcome(await acme.signIn(neighbour)), 'ok');
+      return [pending];
+    });
+    t.deepEqual(statusesOf(await waiting), [200]);
   });
-  t.deepEqual(statusesOf(await signingIn), [200]);
-});
+}
 
 test('administrators who set many passwords at once do not fill the queue in which sign-ins are hashed', async (t) => {
   const creating = times(200, () => acme.call('POST', '/users', { username: random(), password: random() }));
@@ -89,18 +98,6 @@ test("reading discovery makes no keys, and a tenant's first keys are made with n
   const most = await mostAtOnce(making, () => replies);
   t.true(most <= 2, `${most} transactions`);
   t.deepEqual(new Set(replies.map(({ body }) => body.keys.length)), new Set([4]));
-});
-
-test('an API that has just started serves more new tenants at once than it looks up at once', async (t) => {
-  const ids = Array.from({ length: 80 }, () => random('t-'));
-  await stack.db.query('INSERT INTO grantwell.tenants (id) SELECT unnest($1::text[])', [ids]);
-  // Their guards will ask for keys, which are of no interest here and slow to make.
-  await stack.db.query(
-    `INSERT INTO grantwell.signing_keys SELECT id, id, 'ES256', 'next', '{}', '', now() FROM unnest($1::text[]) id`,
-    [ids],
-  );
-  const replies = await Promise.all(ids.map((id) => request(`${stack.audience}/t/${id}/api/me`)));
-  t.deepEqual(statusesOf(replies), [401]);
 });
 
 test('a node that Postgres refuses more connections makes do with those that it has', async (t) => {

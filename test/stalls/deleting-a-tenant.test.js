@@ -47,10 +47,27 @@ test('a deletion that is cut short cannot be undone, and a node finishes it', as
     site.change((unit) => setTenantDisabled(unit, false)),
     refused,
   );
+  const asOldNode = stack.db.query('UPDATE grantwell.tenants SET disabled = false WHERE id = $1 RETURNING id', [
+    site.id,
+  ]);
+  t.is(
+    await asOldNode.then(
+      (rows) => rows.length,
+      () => 0,
+    ),
+    0,
+  );
   await finishDeletions(stack.store);
   t.is(await usersOf(site), 0);
 
   await addTenant(stack.store, CLI, site.id, {});
   await finishDeletions(stack.store);
   t.is((await request(`${site.issuer}/jwks`)).status, 200, 'a new tenant with its id is left alone');
+});
+
+test('deleting a tenant again finishes a deletion that was cut short', async (t) => {
+  const site = await addLargeTenant();
+  await stack.db.query('UPDATE grantwell.tenants SET deleting = true, disabled = true WHERE id = $1', [site.id]);
+  t.false(await deleteTenant(site.change));
+  t.is(await usersOf(site), 0);
 });

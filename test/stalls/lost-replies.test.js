@@ -1,4 +1,8 @@
+import { once } from 'node:events';
+import { request as httpRequest } from 'node:http';
+import { json } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { UNANSWERED } from '@grantwell/auth-server/domain/grants/lost-replies';
 import { parseRefreshToken } from '@grantwell/auth-server/domain/grants/refresh-token';
 import { CALLER_PATIENCE_MS } from '@grantwell/shared/freezes';
 import ava from 'ava';
@@ -50,7 +54,8 @@ async function sendHeldUp(takeLock, send, meanwhile) {
   return reply;
 }
 
-const HOLD_GRANTS = 'SELECT FROM grantwell.grants FOR UPDATE';
+/** Lets a refresh read its grant, and holds up the statement that rotates it. */
+const HOLD_GRANTS = 'LOCK grantwell.grants IN SHARE MODE';
 
 async function loseReply(token, app) {
   await sendHeldUp(
@@ -91,6 +96,67 @@ test('a token whose caller hung up during its rotation works much later, even wi
   t.deepEqual([await refreshing(token.text, app), await refreshing(token.text, app)], ['ok', INVALID_GRANT]);
 });
 
+test('a retry that reaches the other node as the lost rotation commits is no reuse, with no grace period', async (t) => {
+  const app = await addApp(stack, { refresh_grace: 0 });
+  const token = await signIn(app);
+  relay.stallAfter(token.hash);
+  const giveUp = new AbortController();
+  const lost = atLoser(form(token.text, app), { signal: giveUp.signal }).catch(() => {});
+  await eventually('the rotation has committed', () => grantWhere(token, 'rotated_at_uptime IS NOT NULL'));
+  giveUp.abort();
+  const [retry] = await Promise.all([refreshing(token.text, app), lost.then(() => sleep(30)).then(relay.resume)]);
+  t.is(retry, 'ok');
+});
+
+test('a caller who hangs up while its grant is locked spends nothing', async (t) => {
+  const token = await signIn();
+  const send = (options) => atLoser(form(token.text), options);
+  await sendHeldUp('SELECT FROM grantwell.grants FOR UPDATE', send, (hangUp) => hangUp());
+  await recorded(token);
+  t.true((await introspect(stack, token.text)).active);
+});
+
+test('a token works much later if its rotation and the repeat of it both lost their replies', async (t) => {
+  const token = await signIn();
+  relay.stallAfter(token.hash);
+  const first = atLoser(form(token.text));
+  await eventually('the rotation has committed', () => grantWhere(token, 'rotated_at_uptime IS NOT NULL'));
+  await sendHeldUp(
+    HOLD_GRANTS,
+    (options) => stack.refresh(token.text, {}, options),
+    (hangUp) => hangUp(),
+  );
+  await first.finally(relay.resume);
+  await eventually('both are recorded', () => grantWhere(token, 'version > 1'));
+  await passGrace();
+  t.is(await refreshing(token.text), 'ok');
+});
+
+test('a repeat whose reply is lost does not prolong a grace period that has begun', async (t) => {
+  await eventually('the node is ready', async () => (await request(`${loser.url}/readyz`)).status === 200);
+  const token = await signIn();
+  await granted(stack.refresh(token.text));
+  await loseReply(token);
+  t.is(await refreshing(token.text), INVALID_GRANT);
+});
+
+test('a caller who sends its body slowly is not excused as late', async (t) => {
+  const [fresh, spent] = [await signIn(), await signIn()];
+  const { refresh_token: successor } = await granted(stack.refresh(spent.text));
+  await passGrace();
+  async function slowly({ text }) {
+    const headers = { 'Content-Type': 'application/x-www-form-urlencoded' };
+    const sent = httpRequest(`${stack.issuer}/token`, { method: 'POST', headers });
+    sent.flushHeaders();
+    await sleep(CALLER_PATIENCE_MS + 200);
+    const [reply] = await once(sent.end(String(new URLSearchParams(form(text)))), 'response');
+    return outcome({ status: reply.statusCode, body: await json(reply) });
+  }
+  t.deepEqual(await Promise.all([fresh, spent].map(slowly)), ['ok', INVALID_GRANT]);
+  await passGrace();
+  t.deepEqual([await refreshing(fresh.text), await refreshing(successor)], [INVALID_GRANT, INVALID_GRANT]);
+});
+
 test('a reply that is late counts as lost, until its successor is used', async (t) => {
   const token = await signIn();
   const late = await sendHeldUp(
@@ -99,6 +165,7 @@ test('a reply that is late counts as lost, until its successor is used', async (
     () => sleep(CALLER_PATIENCE_MS),
   );
   await recorded(token);
+  t.is(await grantWhere(token, UNANSWERED), await grantWhere(token, 'rotated_at_uptime IS NOT NULL'));
   // On a slow machine the statement times out first, and the retry makes the successor.
   const { refresh_token: successor } = late.status === 200 ? late.body : await granted(stack.refresh(token.text));
   const { refresh_token: newest } = await granted(stack.refresh(successor));
@@ -123,7 +190,7 @@ test('a node does not judge a token whose lost reply it has yet to record', asyn
   relay.stallAfter(token.hash);
   t.is((await atLoser(form(token.text))).status, 503);
   const [retry] = await stack.db.transaction(async (tx) => {
-    await tx.query(HOLD_GRANTS);
+    await tx.query('SELECT FROM grantwell.grants FOR UPDATE');
     relay.resume();
     await passGrace();
     await eventually('the node is ready', async () => (await request(`${loser.url}/readyz`)).status === 200);

@@ -95,9 +95,13 @@ export function openDatabase(url: string, { connections = 10, timeoutMs = 2500 }
     return withConnection(shares, work, false);
   }
 
+  const narrowest = (shares: Share[]): Share => ({
+    name: shares.map(({ name }) => name).join(),
+    connections: Math.min(connections, ...shares.map((share) => share.connections)),
+  });
   const within = (shares: Share[]): Database => ({
     query: (sql, values, options) => withConnection(shares, (connection) => connection.query(sql, values, options)),
-    transaction: (work) => transact(shares.map(({ name }) => name).join(), (run) => withConnection(shares, run), work),
+    transaction: (work) => transact(narrowest(shares), (run) => withConnection(shares, run), work),
     share: (name, most) => within([...shares, { name, connections: most }]),
     close: pool.close,
   });

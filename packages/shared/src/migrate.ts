@@ -2,6 +2,7 @@ import type { Knex } from 'knex';
 import type { ClientBase } from 'pg';
 import { cannotUseDatabase, certificateHint, connectionTo } from './connection.ts';
 import { lock, type Queryable, queryOne, type Transaction, usingDatabase } from './database.ts';
+import { DEADLOCK } from './transactions.ts';
 
 export interface Migration {
   name: string;
@@ -112,5 +113,10 @@ export async function migrate(url: string, schema: Schema): Promise<string[]> {
   const pending = await usingDatabase(url, options, (db) => pendingMigrations(db, schema)).catch((error: Error) => {
     throw error.cause ? cannotUseDatabase(error.cause) : error;
   });
-  return pending.length > 0 ? withMigrator(url, ({ apply }) => apply(schema)) : [];
+  // A running node's transaction may take the tables in another order, and Postgres then ends one of the two.
+  const attempt = (retries: number): Promise<string[]> =>
+    withMigrator(url, ({ apply }) => apply(schema)).catch((error: { code?: string }) =>
+      retries > 0 && error.code === DEADLOCK ? attempt(retries - 1) : Promise.reject(error),
+    );
+  return pending.length > 0 ? attempt(5) : [];
 }

@@ -2,14 +2,17 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import pg from 'pg';
 import type { Queryable, Transaction } from './database.ts';
 import { Unavailable } from './errors.ts';
-import { type Release, type Semaphore, semaphoresByKey } from './semaphore.ts';
+import type { Share } from './pool.ts';
+import { type Patience, type Release, type Semaphore, semaphoresByKey } from './semaphore.ts';
 
-const DEADLOCK = '40P01';
+export const DEADLOCK = '40P01';
 export const LOCK_TIMEOUT = '55P03';
 
-/** A server's transaction holds its connection this long while it waits for a lock, and then steps aside. */
-const LOCK_WAIT_MS = 500;
-const LONGEST_PAUSE_MS = 1000;
+/**
+ * How long a server's transaction holds its connection while it waits for a lock, before it steps aside. Only half of a
+ * share's connections are `patient`, and one that has stepped aside waits for one of those.
+ */
+const LOCK_WAIT_MS = { patient: 250, hasty: 20 };
 /** How long it goes on trying for a lock in all. */
 const LOCK_PATIENCE_MS = 15_000;
 /** Of a share's transactions that want one named lock, one holds it and one waits in Postgres. The rest wait here. */
@@ -30,7 +33,7 @@ interface Runs {
   queueAt(lockName: string): Semaphore;
   /** Its places in the queues of named locks. */
   places: Map<string, Release>;
-  giveUp(): Error | undefined;
+  patience: Patience;
   /** What `outside` has made, and the part of it that this run has not asked for yet. */
   made: { name: string; value: unknown }[];
   unused: Runs['made'];
@@ -51,7 +54,7 @@ export function queueForLock(tx: Transaction, name: string): void {
   if (place) return void runs.places.set(name, place);
   throw new StepAside(async () => {
     leaveQueues(runs);
-    runs.places.set(name, await runs.queueAt(name).acquire({ ms: LONGEST_PAUSE_MS, giveUp: runs.giveUp }));
+    runs.places.set(name, await runs.queueAt(name).acquire(runs.patience));
   });
 }
 
@@ -78,16 +81,14 @@ const hasCode = (error: unknown, code: string): boolean => error instanceof pg.D
 /** With a `timeoutMs` of 0, as in a command, a transaction never steps aside, and waits for a lock for ever. */
 export function transactionRunner(timeoutMs: number) {
   const queues = semaphoresByKey();
-  // A node that vanishes mid-transaction must not hold its locks until TCP notices.
-  const begin = `BEGIN; SET LOCAL idle_in_transaction_session_timeout = ${timeoutMs * 4}${
-    timeoutMs ? `; SET LOCAL lock_timeout = ${LOCK_WAIT_MS}` : ''
-  }`;
 
-  async function runOnce<Result>({ query }: Queryable, work: Work<Result>, runs: Runs): Promise<Result> {
+  async function runOnce<Result>({ query }: Queryable, work: Work<Result>, runs: Runs, lockWaitMs: number) {
     const tx: Transaction = { query, inTransaction: true };
     runs.unused = [...runs.made];
     if (timeoutMs) runsOf.set(tx, runs);
-    await query(begin);
+    // A node that vanishes mid-transaction must not hold its locks until TCP notices.
+    const begin = `BEGIN; SET LOCAL idle_in_transaction_session_timeout = ${timeoutMs * 4}`;
+    await query(timeoutMs ? `${begin}; SET LOCAL lock_timeout = ${lockWaitMs}` : begin);
     try {
       const result = await work(tx);
       await query('COMMIT');
@@ -98,31 +99,46 @@ export function transactionRunner(timeoutMs: number) {
     }
   }
 
-  /** Each `share` has its own queue at a lock, so that a long one holds up no other. */
-  return async <Result>(share: string, withConnection: WithConnection, work: Work<Result>): Promise<Result> => {
+  /** Each `share` has queues of its own, so that a long one holds up no other. */
+  return async <Result>(share: Share, withConnection: WithConnection, work: Work<Result>): Promise<Result> => {
     const deadline = performance.now() + LOCK_PATIENCE_MS;
     const giveUp = (): Error | undefined =>
       performance.now() > deadline ? new Unavailable('Another change is in the way. Try again shortly.') : undefined;
-    const queueAt = (name: string): Semaphore => queues(`${share} at ${name}`, AT_A_LOCK);
-    const runs: Runs = { queueAt, places: new Map(), giveUp, made: [], unused: [] };
-    let [deadlocks, lockTimeouts] = [0, 0];
+    const queueAt = (name: string): Semaphore => queues(`${share.name} at ${name}`, AT_A_LOCK);
+    const patientOnes = (): Semaphore => queues(`${share.name} patient`, Math.ceil(share.connections / 2));
+    const runs: Runs = { queueAt, places: new Map(), patience: { ms: 500, giveUp }, made: [], unused: [] };
+    let deadlocks = 0;
 
-    async function prepareToRunAgain(error: unknown): Promise<unknown> {
-      if (error instanceof StepAside) return error.meanwhile();
+    /** Returns the place of a patient transaction, if the next run needs one. */
+    async function prepareToRunAgain(error: unknown): Promise<Release | undefined> {
+      if (error instanceof StepAside) return void (await error.meanwhile());
       if (hasCode(error, DEADLOCK) && deadlocks++ < 3) return undefined;
       if (!timeoutMs || !(error instanceof Unavailable) || !hasCode(error.cause, LOCK_TIMEOUT)) throw error;
-      // The pause is random, so that two transactions that wait for each other do not meet again.
-      const pauseMs = Math.random() * Math.min(100 * 2 ** lockTimeouts++, LONGEST_PAUSE_MS);
       const late = giveUp();
-      return late ? Promise.reject(late) : sleep(pauseMs);
+      if (late) throw late;
+      // The pause is random, so that two transactions that wait for each other do not meet again.
+      await sleep(Math.random() * 2 * LOCK_WAIT_MS.hasty);
+      return patientOnes().acquire(runs.patience);
+    }
+
+    async function run(given: Release | undefined): Promise<Result> {
+      let place = given;
+      try {
+        return await withConnection((connection) => {
+          place ??= patientOnes().tryAcquire();
+          return runOnce(connection, work, runs, place ? LOCK_WAIT_MS.patient : LOCK_WAIT_MS.hasty);
+        });
+      } finally {
+        place?.();
+      }
     }
 
     try {
-      for (;;) {
+      for (let place: Release | undefined; ; ) {
         try {
-          return await withConnection((connection) => runOnce(connection, work, runs));
+          return await run(place);
         } catch (error) {
-          await prepareToRunAgain(error);
+          place = await prepareToRunAgain(error);
         }
       }
     } finally {

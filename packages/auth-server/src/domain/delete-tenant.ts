@@ -10,27 +10,31 @@ import { requireTenant } from './tenants/find.ts';
 import { DEFAULT_TENANT } from './tenants/settings.ts';
 import { type Transact, transact, type UnitOfWork } from './tenants/unit-of-work.ts';
 
-/** The tables that can be large, each with a column that follows the tenant in an index. A row goes before its parent. */
+/** The tables that can be large, each with the order of its index by tenant, if it has one. A row goes before its parent. */
 const LARGE = {
   grants: 'user_id',
   browser_sessions: 'user_id',
   consents: 'user_id',
-  jobs: 'destination',
+  ended_grants: '',
+  records: '',
+  unfinished_records: '',
+  jobs: '',
   clients: 'id',
   users: 'id',
   audit_log: 'at',
 };
 
-/** From this commit on the tenant answers nothing, and nothing can bring it back. */
-async function condemn(unit: UnitOfWork): Promise<void> {
+/** From this commit on the tenant answers nothing, and nothing can bring it back. False if it was so already. */
+async function condemn(unit: UnitOfWork): Promise<boolean> {
   const { tx, tenant } = unit;
   spareDefault(unit, 'deleted');
   const sql =
     'UPDATE grantwell.tenants SET deleting = true, disabled = true WHERE id = $1 AND NOT deleting RETURNING id';
-  if (!(await anyRow(tx, sql, [tenant.id]))) throw new Refusal(404, `The tenant ${tenant.id} is deleted already.`);
+  if (!(await anyRow(tx, sql, [tenant.id]))) return false;
   await revokeTenantTokens(unit, 'the tenant was deleted');
   const keeper = await requireTenant(tx, tenant.rootIssuer, DEFAULT_TENANT);
   await emit({ ...unit, tenant: keeper }, { type: 'tenant.deleted', tenant: tenant.id });
+  return true;
 }
 
 /** Whether the tenant is still to be deleted. Another node may have finished, and a new tenant may have its id. */
@@ -40,7 +44,7 @@ const holdCondemned = ({ tx, tenant }: UnitOfWork): Promise<boolean> =>
 /** Returns whether the table may hold more. */
 async function deleteBatch({ tx, tenant }: UnitOfWork, table: string, order: string): Promise<boolean> {
   const sql = `DELETE FROM grantwell.${table} WHERE ctid = ANY (ARRAY(
-    SELECT ctid FROM grantwell.${table} WHERE tenant_id = $1 ORDER BY ${order} LIMIT ${BATCH})) RETURNING true`;
+    SELECT ctid FROM grantwell.${table} WHERE tenant_id = $1 ${order && `ORDER BY ${order}`} LIMIT ${BATCH})) RETURNING true`;
   return (await tx.query(sql, [tenant.id])).length === BATCH;
 }
 
@@ -66,15 +70,21 @@ async function deleteRows(change: Transact, stopping?: AbortSignal): Promise<voi
   await step(deleteRest);
 }
 
-/** Ends the tenant at once, and then deletes its rows in small transactions, so that nobody waits for their locks. */
-export async function deleteTenant(change: Transact): Promise<void> {
-  await change(condemn);
+/**
+ * Ends the tenant at once, and then deletes its rows in small transactions, so that nobody waits for their locks.
+ * False if it only finished a deletion that had begun already.
+ */
+export async function deleteTenant(change: Transact): Promise<boolean> {
+  const began = await change(condemn);
   await deleteRows(change);
+  return began;
 }
 
 /** Goes on with the deletions that were cut short. Any node may run it. */
 export async function finishDeletions(store: Store, stopping?: AbortSignal): Promise<void> {
-  for (const { id } of await store.db.query<{ id: string }>('SELECT id FROM grantwell.tenants WHERE deleting')) {
+  // In no fixed order, so that one that keeps failing does not stop the others.
+  const sql = 'SELECT id FROM grantwell.tenants WHERE deleting ORDER BY random()';
+  for (const { id } of await store.db.query<{ id: string }>(sql)) {
     await deleteRows((work) => transact(store, id, SYSTEM, work), stopping);
   }
 }

@@ -1,5 +1,6 @@
 import type { Context } from 'koa';
 import { Refusal } from '../errors.ts';
+import { blameOnCaller } from './callers.ts';
 
 const FORM = { bytes: 56 * 1024, name: 'A form body is limited to 56 KiB.' };
 const FORM_TYPE = 'application/x-www-form-urlencoded';
@@ -26,7 +27,8 @@ const crowded = (): Refusal =>
   });
 
 /** Past a limit the rest of the body is read and discarded, so that the caller can still read the refusal. */
-function readBytes({ req, request }: Context, limit: BodyLimit): Promise<Buffer> {
+function readBytes(ctx: Context, limit: BodyLimit): Promise<Buffer> {
+  const [{ req, request }, beganAt] = [ctx, performance.now()];
   const encoding = request.get('Content-Encoding');
   if (encoding && encoding !== 'identity') throw new Refusal(415, 'A compressed body is not accepted.');
   if (request.length > limit.bytes) throw new Refusal(413, limit.name);
@@ -38,6 +40,7 @@ function readBytes({ req, request }: Context, limit: BodyLimit): Promise<Buffer>
     function finish(refusal?: Refusal): void {
       req.off('data', collect).off('end', finish).off('close', cutOff);
       if (size > LARGE.bytes) largeBodies--;
+      blameOnCaller(ctx, beganAt);
       if (refusal) reject(refusal);
       else resolve(bytes.subarray(0, size));
     }

@@ -19,6 +19,11 @@ function refuseFor(why: string | undefined): void {
   if (why) throw new Unavailable('The request was held up, so nothing was done. Send it again.', why);
 }
 
+/** Takes the time since `from` off the request's age. A caller must not be able to make its own request count as late. */
+export function blameOnCaller({ state }: Pick<Context, 'state'>, from: number): void {
+  state.callersOwnMs = (state.callersOwnMs ?? 0) + performance.now() - from;
+}
+
 /** Gives each request its `Caller`. */
 export function watchCallers(freezes: FreezeWatch): Middleware {
   return (ctx, next) => {
@@ -28,7 +33,8 @@ export function watchCallers(freezes: FreezeWatch): Middleware {
       freezes.gapSince(beganAt) === 'frozen' ? 'the request waited while the process was frozen' : undefined;
     const whyGone = (): string | undefined => (socket.writable ? whyStale() : 'the caller has hung up');
     function whyInDoubt(): string | undefined {
-      const late = freezes.gapSince(beganAt) || performance.now() - beganAt > CALLER_PATIENCE_MS;
+      const ageMs = performance.now() - beganAt - (ctx.state.callersOwnMs ?? 0);
+      const late = freezes.gapSince(beganAt) || ageMs > CALLER_PATIENCE_MS;
       return whyGone() ?? (late ? 'the caller may have given up by now' : undefined);
     }
     const caller: Caller = {

@@ -14,8 +14,8 @@ export interface Rotation {
   /** The hashes of the token that was sent, and of its successor. */
   token: Buffer;
   successor: Buffer;
-  /** A grant that was used after this has had another request, which answers for its own reply. */
-  usedAt: Date;
+  /** The number under which the grant lists this request's reply. */
+  reply: number;
 }
 
 /** The rotations of one node whose reply did not reach their caller, until the database has them. */
@@ -27,47 +27,42 @@ export interface LostReplies {
   settle(token: Buffer): Promise<void>;
 }
 
+// A grant is unanswered once every reply that it lists is lost, so no repeat reopens a rotation whose reply has left.
 // The new version stops a rotation that is still on its way to Postgres from committing after this.
 const RECORD = `WITH lost AS (
-    SELECT * FROM unnest($1::uuid[], $2::bytea[], $3::bytea[], $4::timestamptz[]) AS l (id, token, successor, used_at)
+    SELECT * FROM unnest($1::uuid[], $2::bytea[], $3::bytea[], $4::integer[]) AS l (id, token, successor, reply)
   ), free AS (
     SELECT id FROM grantwell.grants WHERE id = ANY ($1) FOR NO KEY UPDATE SKIP LOCKED
   ), recorded AS (
-    UPDATE grantwell.grants g SET version = version + 1, rotated_at_uptime = CASE
-      WHEN EXISTS (SELECT FROM lost l WHERE (l.id, l.successor) = (g.id, g.refresh_hash) AND g.used_at <= l.used_at)
-      THEN 'Infinity' ELSE rotated_at_uptime END
+    UPDATE grantwell.grants g SET version = version + 1, (replies, rotated_at_uptime) = (
+      SELECT rest, CASE WHEN rest = '{}' AND g.replies <> '{}' THEN 'Infinity' ELSE g.rotated_at_uptime END
+      FROM (SELECT ARRAY(SELECT unnest(g.replies) EXCEPT
+        SELECT reply FROM lost l WHERE (l.id, l.successor) = (g.id, g.refresh_hash)) AS rest) r)
     WHERE id IN (TABLE free) AND EXISTS (SELECT FROM lost l WHERE l.id = g.id AND g.refresh_hash IN (l.token, l.successor))
   )
   SELECT replace(id::text, '-', '') AS id FROM grantwell.grants WHERE id = ANY ($1) AND id NOT IN (TABLE free)`;
 
 export function createLostReplies(db: Queryable): LostReplies {
-  const unrecorded = new Map<string, Rotation>();
-  const keyOf = (token: Buffer): string => token.toString('base64');
+  const unrecorded = new Set<Rotation>();
 
-  async function write(rotations: Rotation[]): Promise<void> {
-    const columns = (['grantId', 'token', 'successor', 'usedAt'] as const).map((name) => rotations.map((r) => r[name]));
+  /** Returns whether all were written. */
+  async function write(rotations: Rotation[]): Promise<boolean> {
+    const columns = (['grantId', 'token', 'successor', 'reply'] as const).map((name) => rotations.map((r) => r[name]));
     const locked = new Set((await db.query<{ id: string }>(RECORD, columns)).map(({ id }) => id));
-    for (const rotation of rotations) {
-      const key = keyOf(rotation.token);
-      if (!locked.has(rotation.grantId) && unrecorded.get(key) === rotation) unrecorded.delete(key);
-    }
+    for (const rotation of rotations) if (!locked.has(rotation.grantId)) unrecorded.delete(rotation);
+    return locked.size === 0;
   }
 
   return {
-    remember(rotation) {
-      const key = keyOf(rotation.token);
-      const known = unrecorded.get(key);
-      unrecorded.set(key, known && known.usedAt > rotation.usedAt ? { ...known } : rotation);
-    },
+    remember: (rotation) => void unrecorded.add(rotation),
     async record() {
-      const rotations = [...unrecorded.values()];
+      const rotations = [...unrecorded];
       for (let done = 0; done < rotations.length; done += BATCH) await write(rotations.slice(done, done + BATCH));
     },
     async settle(token) {
-      const rotation = unrecorded.size > 0 && unrecorded.get(keyOf(token));
-      if (!rotation) return;
-      await write([rotation]);
-      if (unrecorded.has(keyOf(token))) throw new Unavailable('The grant is being changed. Try again shortly.');
+      const own = [...unrecorded].filter((rotation) => rotation.token.equals(token));
+      if (own.length > 0 && !(await write(own)))
+        throw new Unavailable('The grant is being changed. Try again shortly.');
     },
   };
 }

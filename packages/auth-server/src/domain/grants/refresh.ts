@@ -1,11 +1,9 @@
-import { PREPARED } from '@grantwell/shared/database';
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Caller } from '@grantwell/shared/http/callers';
 import { emit } from '../../platform/events/emit.ts';
-import { named } from '../../platform/storage/statements.ts';
 import type { Actor, Store } from '../../platform/storage/store.ts';
 import { sameBytes, type Vault } from '../../platform/storage/vault.ts';
-import { fromEpochSeconds, now } from '../../platform/time/clock.ts';
-import { UPTIME } from '../../platform/time/uptime.ts';
+import { now } from '../../platform/time/clock.ts';
 import type { Client } from '../clients/find.ts';
 import { endGrant } from '../revocation/end-grants.ts';
 import type { Tenant } from '../tenants/find.ts';
@@ -14,18 +12,13 @@ import { transact } from '../tenants/unit-of-work.ts';
 import { findGrant } from './find-grant.ts';
 import {
   type Confirmation,
-  deletionTime,
   expiryOf,
   type Grant,
   hasOldGeneration,
-  type Issuance,
   invalidGrant,
   mayRefresh,
   type Recipient,
-  refreshExpiry,
-  refreshKeyOf,
 } from './grants.ts';
-import { type Rotation, UNANSWERED } from './lost-replies.ts';
 import { type RefreshToken, successorOf } from './refresh-token.ts';
 
 /** `repeated` is the token before the current one, until its grace period ends. `reused` is any other spent one. */
@@ -60,75 +53,29 @@ function checkKey(grant: Grant, state: RefreshTokenState, proved: Confirmation |
   throw invalidGrant('the refresh token needs a DPoP proof by the key that it is bound to');
 }
 
-const ROTATE = `UPDATE grantwell.grants SET
-    refresh_hash = $successor,
-    rotated_at_uptime = CASE WHEN refresh_hash = $token OR ${UNANSWERED} THEN ${UPTIME} ELSE rotated_at_uptime END,
-    roles = CASE WHEN roles @> $roles THEN roles ELSE ARRAY(SELECT DISTINCT unnest(roles || $roles)) END,
-    dpop_key = CASE WHEN refresh_hash = $token THEN coalesce(dpop_key, $keyToBind) ELSE dpop_key END,
-    bound_late = bound_late OR (refresh_hash = $token AND dpop_key IS NULL AND $keyToBind IS NOT NULL),
-    used_at = greatest(used_at, $now), refresh_expires_at = $expiry,
-    access_expires_at = greatest(access_expires_at, $accessExpiry), delete_at = greatest(delete_at, $deleteAt)
-  WHERE id = $id AND version = $version AND (dpop_key IS NULL OR dpop_key = $provedKey)
-    AND (refresh_hash = $token OR (refresh_hash = $successor
-      AND (${UNANSWERED} OR greatest(${UPTIME} - rotated_at_uptime, 0) < $grace)))
-  RETURNING mark AS "revocationId"`;
+/** Longer than another node takes to record a lost reply. */
+const RECORDING_MS = 300;
 
-/**
- * Spends the token and stores its successor in one statement, or notes a repeat. Changes nothing, and returns
- * nothing, if the grant has moved on since it was read. A repeat binds no key, as its successor is out already.
- * `onRotation` is told if the statement has committed, and also if it has failed, since it may commit all the same.
- */
-export async function rotate(
-  { db, vault }: Store,
-  issuance: Issuance,
-  grant: Grant,
-  token: RefreshToken,
-  onRotation: (rotation: Rotation) => void,
-) {
-  const successor = successorOf(vault, token);
-  const usedAt = now();
-  const expiry = refreshExpiry(issuance.client, grant.createdAt, usedAt);
-  const statement = named(ROTATE, {
-    id: grant.id,
-    version: grant.version,
-    token: token.hash,
-    successor: successor.hash,
-    grace: issuance.client.settings.refresh_grace,
-    roles: grant.user.roles,
-    now: usedAt,
-    expiry,
-    accessExpiry: fromEpochSeconds(issuance.expiresAt),
-    deleteAt: deletionTime(issuance, expiry),
-    keyToBind: refreshKeyOf(issuance),
-    provedKey: issuance.confirmation?.jkt,
-  });
-  const rotation = {
-    grantId: token.grantId,
-    token: token.hash,
-    successor: successor.hash,
-    usedAt: new Date(Math.max(usedAt.getTime(), grant.usedAt.getTime())),
-  };
-  const [row] = await db.query<{ revocationId: string }>(...statement, PREPARED).catch((error: unknown) => {
-    onRotation(rotation);
-    throw error;
-  });
-  if (row) onRotation(rotation);
-  return row && { ...row, sid: grant.sid, refreshToken: successor.text };
-}
+type Presenter = Recipient & { actor: Actor; caller: Caller };
 
-/** The grant of a token that may be spent. A token that was spent before ends its grant (RFC 9700 §4.14.2). */
-export async function requireGrant(
-  store: Store,
-  request: Recipient & { actor: Actor; caller: Caller },
-  token: RefreshToken,
-) {
-  const { tenant, client, actor, confirmation } = request;
+async function judge(store: Store, { tenant, client, confirmation }: Presenter, token: RefreshToken) {
   const grant = await findGrant(store.db, tenant.id, token.grantId);
   if (!grant) throw invalidGrant('the refresh token has expired or was revoked');
   if (grant.clientId !== client.id) throw invalidGrant('the refresh token was issued to another client');
   const state = checkKey(grant, stateOf(store.vault, tenant, client, grant, token), confirmation);
   if (state === 'revoked') throw invalidGrant('the refresh token was revoked');
   if (state === 'expired') throw invalidGrant('the refresh token has expired');
+  return { grant, state };
+}
+
+/** The grant of a token that may be spent. A token that was spent before ends its grant (RFC 9700 §4.14.2). */
+export async function requireGrant(store: Store, request: Presenter, token: RefreshToken): Promise<Grant> {
+  const { tenant, client, actor } = request;
+  const first = await judge(store, request, token);
+  // With no grace period, a retry can get here before the other node has said that its reply was lost.
+  const tooSoon =
+    first.state === 'reused' && client.settings.refresh_grace === 0 && (first.grant.sinceRotation ?? 1) < 1;
+  const { grant, state } = tooSoon ? await sleep(RECORDING_MS).then(() => judge(store, request, token)) : first;
   if (state !== 'reused') return grant;
   // A request that was given up on is no theft: its own caller has since spent the token elsewhere.
   await request.caller.requirePrompt();

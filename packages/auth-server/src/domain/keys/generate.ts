@@ -11,8 +11,8 @@ export type KeyState = 'next' | 'current' | 'retired';
 
 export const sealedAs = (kid: string): string => `signing key ${kid}`;
 
-/** An RSA key takes a thread for a long time, and hashing and signing need the others. */
-const making = createSemaphore(1);
+/** An RSA key takes a thread for long, and hashing needs the others. Replacing a leaked key waits for no new tenant. */
+const making = { first: createSemaphore(1), later: createSemaphore(1) };
 
 async function makeKey(alg: Algorithm) {
   const pair = await generateKeyPair(alg, { extractable: true });
@@ -32,7 +32,7 @@ type Wanted = { alg: Algorithm; state: KeyState };
 const ALL = ALGORITHMS.flatMap((alg) => (['current', 'next'] as const).map((state): Wanted => ({ alg, state })));
 
 const makeKeys = (wanted: Wanted[]) =>
-  making.run(async () => {
+  making[wanted.length === ALL.length ? 'first' : 'later'].run(async () => {
     const keys = [];
     for (const { alg, state } of wanted) keys.push({ alg, state, ...(await makeKey(alg)) });
     return keys;

@@ -1,6 +1,7 @@
 import { type Queryable, queryOne } from '@grantwell/shared/database';
 import { Refusal } from '@grantwell/shared/errors';
 import { emit } from '../../platform/events/emit.ts';
+import { shareOf } from '../../platform/storage/shares.ts';
 import { updateRow } from '../../platform/storage/statements.ts';
 import type { Store } from '../../platform/storage/store.ts';
 import { hashPassword, isCurrentHash, verifyLegacyPassword, verifyPassword } from '../passwords/hashing.ts';
@@ -18,19 +19,21 @@ import { noticeTo } from './notices.ts';
  * the policy for new passwords would refuse the password.
  */
 export async function isPasswordOf(
-  { db, vault }: Store,
+  store: Store,
   tenantId: string,
   user: User | undefined,
   password: string,
 ): Promise<boolean> {
   if (!user?.passwordHash) return verifyPassword(undefined, password);
   const stored = user.passwordHash;
-  const legacy = openHash(vault, tenantId, user.id, stored);
+  const legacy = openHash(store.vault, tenantId, user.id, stored);
   const matches = await (legacy ? verifyLegacyPassword(legacy, password) : verifyPassword(stored, password));
   const outdated = legacy ? !forgaveSpaces(legacy, password) : !isCurrentHash(stored);
   if (matches && outdated && !user.disabled) {
     const sql = 'UPDATE grantwell.users SET password_hash = $4 WHERE tenant_id = $1 AND id = $2 AND password_hash = $3';
-    await db.query(sql, [tenantId, user.id, stored, await hashPassword(password)]);
+    const values = [tenantId, user.id, stored, await hashPassword(password)];
+    // In a transaction, since an import may hold the row for long.
+    await shareOf(store, 'tenant', tenantId).db.transaction((tx) => tx.query(sql, values));
   }
   return matches;
 }

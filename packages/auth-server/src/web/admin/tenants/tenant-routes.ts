@@ -1,3 +1,4 @@
+import { Refusal } from '@grantwell/shared/errors';
 import { pageOf, pageQuery, pageSchema } from '@grantwell/shared/json-api/paging';
 import type { Context } from 'koa';
 import { z } from 'zod';
@@ -96,7 +97,10 @@ export function tenantRoutes(store: Store): AdminRoute[] {
       ...notDefault,
       summary: 'Delete a tenant',
       description: `With its users, clients, keys and audit log. ${ONLY_DEFAULT}`,
-      handle: async (call) => deleteTenant((await asDefaultAdministrator(call)).change),
+      async handle(call) {
+        const began = await deleteTenant((await asDefaultAdministrator(call)).change);
+        if (!began) throw new Refusal(404, `The tenant ${call.params.id} was deleted already.`);
+      },
     }),
   ];
 }
