@@ -1,3 +1,4 @@
+import { exportConfiguration } from '@grantwell/auth-server/configuration/export';
 import { deleteTenant, finishDeletions } from '@grantwell/auth-server/domain/delete-tenant';
 import { addTenant, setTenantDisabled } from '@grantwell/auth-server/domain/tenants/edit';
 import { CLI } from '@grantwell/auth-server/platform/storage/store';
@@ -47,6 +48,8 @@ test('a deletion that is cut short cannot be undone, and a node finishes it', as
     site.change((unit) => setTenantDisabled(unit, false)),
     refused,
   );
+  await t.throwsAsync(site.user(), refused);
+  t.false((await exportConfiguration(stack.store)).tenants.some(({ id }) => id === site.id));
   const asOldNode = stack.db.query('UPDATE grantwell.tenants SET disabled = false WHERE id = $1 RETURNING id', [
     site.id,
   ]);

@@ -60,7 +60,7 @@ export function exportConfiguration({ db, rootIssuer }: Store, tenantId?: string
     const found =
       tenantId === undefined ? await listTenants(tx, rootIssuer) : [await requireTenant(tx, rootIssuer, tenantId)];
     const tenants: Fields[] = [];
-    for (const tenant of found) tenants.push(await tenantEntry(tx, tenant));
+    for (const tenant of found) if (!tenant.deleting) tenants.push(await tenantEntry(tx, tenant));
     return { tenants };
   });
 }

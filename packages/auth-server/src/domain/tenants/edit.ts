@@ -9,7 +9,7 @@ import type { StoredSettings } from '../fields/stored-settings.ts';
 import { revokeTenantTokens } from '../revocation/publish.ts';
 import { checkTenantSettings } from './check.ts';
 import { checkConferredRoles } from './conferred-roles.ts';
-import { requireTenant, type Tenant } from './find.ts';
+import { beingDeleted, requireTenant, type Tenant } from './find.ts';
 import { claimHosts } from './hosts.ts';
 import { LDAP_SECRET_NAME, ldapSettings } from './ldap-settings.ts';
 import { listRoles } from './roles.ts';
@@ -35,13 +35,12 @@ export async function ensureTenant(tx: Transaction, id: string): Promise<{ creat
 export function addTenant(store: Store, actor: Actor, id: string, settings: TenantChanges): Promise<Tenant> {
   return commitEverywhere(store, async (tx) => {
     const { created } = await ensureTenant(tx, id);
-    if (!created) throw new Refusal(409, `The tenant ${id} exists already.`);
-    await saveTenant(await unitIn(tx, store, id, actor), settings, { created });
+    const unit = await unitIn(tx, store, id, actor);
+    if (!created) throw unit.tenant.deleting ? beingDeleted(id) : new Refusal(409, `The tenant ${id} exists already.`);
+    await saveTenant(unit, settings, { created });
     return requireTenant(tx, store.rootIssuer, id);
   });
 }
-
-const beingDeleted = (id: string): Refusal => new Refusal(409, `The tenant ${id} is being deleted.`);
 
 /** Locks the tenant's row and returns its stored settings. Refuses if it is gone, or is being deleted. */
 export async function lockTenant({ tx, tenant }: UnitOfWork, mode: 'NO KEY UPDATE' | 'SHARE' = 'NO KEY UPDATE') {

@@ -17,6 +17,8 @@ export interface Tenant {
   /** In the order in which they were added. */
   apis: Api[];
   disabled: boolean;
+  /** Set, with `disabled`, while its rows are being deleted. */
+  deleting: boolean;
   revocationId: string;
   generation: number;
 }
@@ -26,7 +28,7 @@ type Row = Omit<Tenant, 'issuer' | 'rootIssuer' | 'settings' | 'apis'> & {
   apis: { id: string; stored: StoredSettings }[];
 };
 
-const SELECT = `SELECT id, ${STORED} AS stored, disabled, mark AS "revocationId", generation,
+const SELECT = `SELECT id, ${STORED} AS stored, disabled, deleting, mark AS "revocationId", generation,
     coalesce((SELECT times FROM grantwell.deleted_tenants WHERE id = t.id), 0) AS predecessors, (
     SELECT coalesce(json_agg(json_build_object('id', a.id, 'stored', ${STORED}) ORDER BY position), '[]')
     FROM grantwell.apis a WHERE tenant_id = t.id) AS apis
@@ -54,6 +56,8 @@ export async function requireTenant(db: Queryable, rootIssuer: string, id: strin
   if (!tenant) throw new Refusal(404, `There is no tenant ${JSON.stringify(id)}.`);
   return tenant;
 }
+
+export const beingDeleted = (id: string): Refusal => new Refusal(409, `The tenant ${id} is being deleted.`);
 
 export async function listTenants(db: Queryable, rootIssuer: string): Promise<Tenant[]> {
   return (await db.query<Row>(`${SELECT} ORDER BY id`)).map((row) => toTenant(rootIssuer, row));

@@ -14,9 +14,9 @@ import { stateLine, stateOf, table } from '../../terminal/table.ts';
 import { type CommonOptions, parseArguments, type TenantOptions, withStore, withTenant } from './store.ts';
 
 export async function list(options: CommonOptions): Promise<void> {
-  const tenants = (await withStore(({ db, rootIssuer }) => listTenants(db, rootIssuer))).map(describeTenant);
-  const rows = tenants.map((tenant) => [tenant.id, tenant.name, stateOf(tenant), tenant.issuer]);
-  await answer(options, tenants, table([['TENANT', 'NAME', 'STATE', 'ISSUER'], ...rows]));
+  const tenants = await withStore(({ db, rootIssuer }) => listTenants(db, rootIssuer));
+  const rows = tenants.map((one) => [one.id, one.settings.name, one.deleting ? 'deleting' : stateOf(one), one.issuer]);
+  await answer(options, tenants.map(describeTenant), table([['TENANT', 'NAME', 'STATE', 'ISSUER'], ...rows]));
 }
 
 export async function add(id: string, options: CommonOptions & { name?: string; issuer?: string }): Promise<void> {
