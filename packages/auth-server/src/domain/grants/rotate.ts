@@ -2,7 +2,7 @@ import { randomInt } from 'node:crypto';
 import { PREPARED, type Queryable } from '@grantwell/shared/database';
 import type { Caller } from '@grantwell/shared/http/callers';
 import { shareOf } from '../../platform/storage/shares.ts';
-import { named } from '../../platform/storage/statements.ts';
+import { compile } from '../../platform/storage/statements.ts';
 import type { Store } from '../../platform/storage/store.ts';
 import { fromEpochSeconds, now } from '../../platform/time/clock.ts';
 import { UPTIME } from '../../platform/time/uptime.ts';
@@ -13,7 +13,8 @@ import { type RefreshToken, successorOf } from './refresh-token.ts';
 /** Past this many repeats, one of their replies is taken to have arrived. */
 const MOST_REPLIES = 16;
 
-const rotating = (id: string): string => `UPDATE grantwell.grants SET
+const rotating = (id: string) =>
+  compile(`UPDATE grantwell.grants SET
     refresh_hash = $successor,
     rotated_at_uptime = CASE WHEN refresh_hash = $token OR ${UNANSWERED} THEN ${UPTIME} ELSE rotated_at_uptime END,
     replies = CASE WHEN refresh_hash = $token THEN ARRAY[$reply::integer]
@@ -26,7 +27,7 @@ const rotating = (id: string): string => `UPDATE grantwell.grants SET
   WHERE id = ${id} AND version = $version AND (dpop_key IS NULL OR dpop_key = $provedKey)
     AND (refresh_hash = $token OR (refresh_hash = $successor
       AND (${UNANSWERED} OR greatest(${UPTIME} - rotated_at_uptime, 0) < $grace)))
-  RETURNING mark AS "revocationId"`;
+  RETURNING mark AS "revocationId"`);
 
 const ROTATE = rotating('$id');
 const ROTATE_UNLESS_LOCKED = rotating('(SELECT id FROM grantwell.grants WHERE id = $id FOR NO KEY UPDATE SKIP LOCKED)');
@@ -69,8 +70,8 @@ export async function rotate(store: Store, refresh: Refresh): Promise<Granted | 
     keyToBind: refreshKeyOf(issuance),
     provedKey: issuance.confirmation?.jkt,
   };
-  const run = async (db: Queryable, sql: string) =>
-    (await db.query<{ revocationId: string }>(...named(sql, values), PREPARED))[0];
+  const run = async (db: Queryable, statement: typeof ROTATE) =>
+    (await db.query<{ revocationId: string }>(...statement(values), PREPARED))[0];
   // Only a transaction can wait for a lock without keeping a connection from other people's refreshes.
   const runWaiting = () =>
     shareOf(store, 'tenant', issuance.tenant.id).db.transaction(async (tx) => {

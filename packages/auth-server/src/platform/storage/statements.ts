@@ -4,16 +4,20 @@ import type { TenantTransaction } from './store.ts';
 /** The arguments of `query`: a statement with `$1`, `$2` and so on, and their values. */
 type Statement = [sql: string, values: unknown[]];
 
-/** Lets a statement call its parameters `$name`. Values still travel apart from the text. */
-export function named(sql: string, parameters: Record<string, unknown>): Statement {
+/** Does the work of `named` once, for a statement on a busy path. */
+export function compile(sql: string): (parameters: Record<string, unknown>) => Statement {
   const used: string[] = [];
-  const text = sql.replace(/\$([a-z]\w*)/g, (_, name: string) => {
-    if (!Object.hasOwn(parameters, name))
-      throw new Error(`a statement names the parameter ${name}, which was not given`);
-    return `$${used.includes(name) ? used.indexOf(name) + 1 : used.push(name)}`;
-  });
-  return [text, used.map((name) => parameters[name])];
+  const numberOf = (name: string): number => (used.includes(name) ? used.indexOf(name) + 1 : used.push(name));
+  const text = sql.replace(/\$([a-z]\w*)/g, (_, name: string) => `$${numberOf(name)}`);
+  return (parameters) => {
+    const missing = used.find((name) => !Object.hasOwn(parameters, name));
+    if (missing) throw new Error(`a statement names the parameter ${missing}, which was not given`);
+    return [text, used.map((name) => parameters[name])];
+  };
 }
+
+/** Lets a statement call its parameters `$name`. Values still travel apart from the text. */
+export const named = (sql: string, parameters: Record<string, unknown>): Statement => compile(sql)(parameters);
 
 /** SQL for `a = $a, b = $b`. The keys of a row become SQL, here and in `insertInto`, so they never come from input. */
 export const assignments = (row: object): string =>
