@@ -34,7 +34,8 @@ const refreshing = async (text, app) => outcome(await stack.refresh(text, app));
 const passGrace = () => stack.db.query('UPDATE grantwell.uptime SET seconds = seconds + $1', [HOUR]);
 const grantWhere = async ({ grantId }, condition) =>
   (await stack.db.query(`SELECT FROM grantwell.grants WHERE id = $1 AND ${condition}`, [grantId])).length > 0;
-const recorded = (token) => eventually('the lost reply is recorded', () => grantWhere(token, 'version > 0'));
+const recorded = (token) =>
+  eventually('the lost reply is recorded', () => grantWhere(token, `(version > 0 OR ${UNANSWERED})`));
 
 /** Sends a request that has to wait for a lock, and runs `meanwhile` before the lock is given up. */
 async function sendHeldUp(takeLock, send, meanwhile) {
@@ -57,13 +58,18 @@ async function sendHeldUp(takeLock, send, meanwhile) {
 /** Lets a refresh read its grant, and holds up the statement that rotates it. */
 const HOLD_GRANTS = 'LOCK grantwell.grants IN SHARE MODE';
 
-async function loseReply(token, app) {
+const handled = () => loser.logs.filter((line) => line.includes('POST /token')).length;
+
+/** `delivered` is how many other replies have carried the token's successor. */
+async function loseReply(token, app, delivered = 0) {
+  const before = handled();
   await sendHeldUp(
     HOLD_GRANTS,
     (options) => atLoser(form(token.text, app), options),
     (hangUp) => hangUp(),
   );
-  await recorded(token);
+  await eventually('the node is done with it', () => handled() > before);
+  await eventually('the lost reply is recorded', () => grantWhere(token, `cardinality(replies) = ${delivered}`));
   await passGrace();
 }
 
@@ -127,7 +133,7 @@ test('a token works much later if its rotation and the repeat of it both lost th
     (hangUp) => hangUp(),
   );
   await first.finally(relay.resume);
-  await eventually('both are recorded', () => grantWhere(token, 'version > 1'));
+  await eventually('both are recorded', () => grantWhere(token, UNANSWERED));
   await passGrace();
   t.is(await refreshing(token.text), 'ok');
 });
@@ -136,7 +142,7 @@ test('a repeat whose reply is lost does not prolong a grace period that has begu
   await eventually('the node is ready', async () => (await request(`${loser.url}/readyz`)).status === 200);
   const token = await signIn();
   await granted(stack.refresh(token.text));
-  await loseReply(token);
+  await loseReply(token, {}, 1);
   t.is(await refreshing(token.text), INVALID_GRANT);
 });
 
@@ -219,14 +225,13 @@ for (const [what, takeLock] of [
   test(`a caller who hangs up ${what} can send it again, and a second copy that was given up on ends nothing`, async (t) => {
     const redemption = await stack.code(user);
     const abandon = async (lock) => {
-      const answered = () => loser.logs.filter((line) => line.includes('POST /token')).length;
-      const before = answered();
+      const before = handled();
       await sendHeldUp(
         lock,
         (options) => atLoser(redemption, options),
         (hangUp) => hangUp(),
       );
-      await eventually('the node is done with it', () => answered() > before);
+      await eventually('the node is done with it', () => handled() > before);
     };
     await abandon(takeLock);
     const { refresh_token: token } = await granted(stack.token(redemption));

@@ -16,6 +16,8 @@ export interface Rotation {
   successor: Buffer;
   /** The number under which the grant lists this request's reply. */
   reply: number;
+  /** Set if the statement failed, and so may still be on its way to Postgres. */
+  inDoubt: boolean;
 }
 
 /** The rotations of one node whose reply did not reach their caller, until the database has them. */
@@ -23,18 +25,20 @@ export interface LostReplies {
   remember(rotation: Rotation): void;
   /** Writes all that is remembered. A grant whose row is locked is kept for the next call. */
   record(): Promise<void>;
-  /** Call it before judging a token, so that the database knows what this node knows of it. */
+  /** Writes what this node knows of a token. Call it before taking the token for reuse, and then read its grant again. */
   settle(token: Buffer): Promise<void>;
 }
 
 // A grant is unanswered once every reply that it lists is lost, so no repeat reopens a rotation whose reply has left.
-// The new version stops a rotation that is still on its way to Postgres from committing after this.
+// A new version stops a rotation that is in doubt from committing after this.
 const RECORD = `WITH lost AS (
-    SELECT * FROM unnest($1::uuid[], $2::bytea[], $3::bytea[], $4::integer[]) AS l (id, token, successor, reply)
+    SELECT * FROM unnest($1::uuid[], $2::bytea[], $3::bytea[], $4::integer[], $5::boolean[])
+      AS l (id, token, successor, reply, in_doubt)
   ), free AS (
     SELECT id FROM grantwell.grants WHERE id = ANY ($1) FOR NO KEY UPDATE SKIP LOCKED
   ), recorded AS (
-    UPDATE grantwell.grants g SET version = version + 1, (replies, rotated_at_uptime) = (
+    UPDATE grantwell.grants g SET version = version + (id IN (SELECT id FROM lost WHERE in_doubt))::integer,
+    (replies, rotated_at_uptime) = (
       SELECT rest, CASE WHEN rest = '{}' AND g.replies <> '{}' THEN 'Infinity' ELSE g.rotated_at_uptime END
       FROM (SELECT ARRAY(SELECT unnest(g.replies) EXCEPT
         SELECT reply FROM lost l WHERE (l.id, l.successor) = (g.id, g.refresh_hash)) AS rest) r)
@@ -47,7 +51,9 @@ export function createLostReplies(db: Queryable): LostReplies {
 
   /** Returns whether all were written. */
   async function write(rotations: Rotation[]): Promise<boolean> {
-    const columns = (['grantId', 'token', 'successor', 'reply'] as const).map((name) => rotations.map((r) => r[name]));
+    const columns = (['grantId', 'token', 'successor', 'reply', 'inDoubt'] as const).map((name) =>
+      rotations.map((r) => r[name]),
+    );
     const locked = new Set((await db.query<{ id: string }>(RECORD, columns)).map(({ id }) => id));
     for (const rotation of rotations) if (!locked.has(rotation.grantId)) unrecorded.delete(rotation);
     return locked.size === 0;

@@ -19,6 +19,7 @@ import {
   mayRefresh,
   type Recipient,
 } from './grants.ts';
+import type { LostReplies } from './lost-replies.ts';
 import { type RefreshToken, successorOf } from './refresh-token.ts';
 
 /** `repeated` is the token before the current one, until its grace period ends. `reused` is any other spent one. */
@@ -56,7 +57,7 @@ function checkKey(grant: Grant, state: RefreshTokenState, proved: Confirmation |
 /** Longer than another node takes to record a lost reply. */
 const RECORDING_MS = 300;
 
-type Presenter = Recipient & { actor: Actor; caller: Caller };
+type Presenter = Recipient & { actor: Actor; caller: Caller; reply: Pick<LostReplies, 'settle'> };
 
 async function judge(store: Store, { tenant, client, confirmation }: Presenter, token: RefreshToken) {
   const grant = await findGrant(store.db, tenant.id, token.grantId);
@@ -72,10 +73,11 @@ async function judge(store: Store, { tenant, client, confirmation }: Presenter, 
 export async function requireGrant(store: Store, request: Presenter, token: RefreshToken): Promise<Grant> {
   const { tenant, client, actor } = request;
   const first = await judge(store, request, token);
+  if (first.state !== 'reused') return first.grant;
+  await request.reply.settle(token.hash);
   // With no grace period, a retry can get here before the other node has said that its reply was lost.
-  const tooSoon =
-    first.state === 'reused' && client.settings.refresh_grace === 0 && (first.grant.sinceRotation ?? 1) < 1;
-  const { grant, state } = tooSoon ? await sleep(RECORDING_MS).then(() => judge(store, request, token)) : first;
+  if (client.settings.refresh_grace === 0 && (first.grant.sinceRotation ?? 1) < 1) await sleep(RECORDING_MS);
+  const { grant, state } = await judge(store, request, token);
   if (state !== 'reused') return grant;
   // A request that was given up on is no theft: its own caller has since spent the token elsewhere.
   await request.caller.requirePrompt();

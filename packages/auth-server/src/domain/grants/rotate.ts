@@ -81,10 +81,10 @@ export async function rotate(store: Store, refresh: Refresh): Promise<Granted | 
     });
   try {
     const row = (await run(store.db, ROTATE_UNLESS_LOCKED)) ?? (await runWaiting());
-    if (row) onRotation(rotation);
+    if (row) onRotation({ ...rotation, inDoubt: false });
     return row && { ...row, sid: grant.sid, refreshToken: successor.text };
   } catch (error) {
-    onRotation(rotation);
+    onRotation({ ...rotation, inDoubt: true });
     throw error;
   }
 }

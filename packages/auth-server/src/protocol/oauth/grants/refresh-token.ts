@@ -13,7 +13,6 @@ export const refreshToken: GrantType = {
   async resolve(store, request) {
     const token = parseRefreshToken(store.vault, required(request, 'refresh_token'));
     if (!token) throw invalidGrant('the refresh token was not issued by this server');
-    await request.reply.settle(token.hash);
     const grant = await requireGrant(store, request, token);
     const { user, context } = grant;
     const issuance = beginIssuance(request, targetWithin(request.tenant, request.client, context, request.asked));
