@@ -8,6 +8,7 @@ import * as bookkeeping from './006-bookkeeping.ts';
 import * as jobs from './007-jobs-and-newer-settings.ts';
 import * as stalls from './008-stalls.ts';
 import * as unfinished from './009-unfinished-records.ts';
+import * as hooks from './010-hooks.ts';
 
 export const authSchema: Schema = {
   name: 'grantwell',
@@ -21,5 +22,6 @@ export const authSchema: Schema = {
     { name: '007-jobs-and-newer-settings', up: jobs.up },
     { name: '008-stalls', up: stalls.up },
     { name: '009-unfinished-records', up: unfinished.up },
+    { name: '010-hooks', up: hooks.up },
   ],
 };

@@ -59,6 +59,18 @@ const owin = {
   extra_fields: { userName: 'preferred_username', roleNames: { claim: 'roles', join: ',' } },
 };
 
+const SIGNING_SECRET = `whsec_${btoa(SECRET)}`;
+
+/** Only for a tenant in which nobody signs in through the present code, so that the URL is never called. */
+const hooks = {
+  url: 'http://127.0.0.1:9/hooks',
+  secret: SIGNING_SECRET,
+  names: ['password', 'sign_up', 'sign_in', 'token', 'grant'],
+  timeout: 3,
+};
+
+const webhooks = [{ id: 'crm', url: 'http://127.0.0.1:9/events', secret: SIGNING_SECRET, events: ['backup.restored'] }];
+
 const tenantSettings = {
   logo: `data:image/svg+xml;base64,${btoa('<svg xmlns="http://www.w3.org/2000/svg"></svg>')}`,
   colour: '#2f5bd7',
@@ -194,6 +206,8 @@ export function sampleTenants(prefix) {
       issuer: `https://${prefix}.example.test`,
       host_aliases: [`${prefix}-alias.example.test`],
       ldap: { ...ldap, kind: 'active_directory' },
+      hooks,
+      webhooks,
       second_factor: 'off',
       client_registration: 'closed',
       developer_portal: 'off',

@@ -40,7 +40,7 @@ export async function startAuthServer(settings: AuthSettings, log: Log): Promise
     repeat('Deleting tenants', 20_000, log, (stopping) => finishDeletions(aside, stopping)),
     repeat('Sweeping revoked tenants', 500, log, (stopping) => sweepRevokedTenants(aside, stopping)),
     repeat('Draining the queues of 0.1.0', 1000, log, () => drainOldQueues(aside)),
-    work('Back-channel logout', 500, logoutHandler(pulse.catalog, pulse.follower, log)),
+    work('Back-channel logout', 500, logoutHandler(store.outbound, pulse.catalog, pulse.follower, log)),
   ];
   const transport = transportFor(settings);
   if (transport) background.push(work('Mail', 250, mailHandler(transport, log)));

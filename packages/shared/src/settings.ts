@@ -48,6 +48,9 @@ function isAddressList(entries: string[]): boolean {
   }
 }
 
+const isHostOrRange = (entry: string): boolean =>
+  isAddressList([entry]) ? !/\/.*\./.test(entry) : /^(?=.*[a-z])[a-z0-9_.-]+$/i.test(entry);
+
 /** As for pg, the host may be left out after a user, to name a socket in the query. */
 const postgresUrl = z
   .string()
@@ -84,6 +87,13 @@ const variables = z.object({
     .default([]),
   GRANTWELL_API_MAX_STALENESS: whole(1, 86400).default(300),
   GRANTWELL_TRUST_PROXY: list.refine(isAddressList, 'must list addresses or ranges such as 10.0.0.0/8').default([]),
+  GRANTWELL_HOOKS: z.string().optional(),
+  GRANTWELL_FETCH_ALLOW: list
+    .refine(
+      (entries) => entries.every(isHostOrRange),
+      'must list hosts or ranges such as app.internal or 10.0.0.0/8, with no port',
+    )
+    .default([]),
   GRANTWELL_SMTP_URL: smtpUrl.optional(),
   GRANTWELL_MAIL_FROM: z
     .string()
@@ -129,6 +139,10 @@ export interface Settings {
   /** Seconds for which the resource API goes on without hearing from the issuer. */
   apiMaxStaleness: number;
   trustProxy: string[];
+  /** The full path of the hooks module. */
+  hooksPath: string | undefined;
+  /** Private hosts and ranges that a client's or a tenant's URL may lead to. */
+  fetchAllow: string[];
   smtpUrl: string | undefined;
   mailFrom: string;
   workers: number;
@@ -136,7 +150,13 @@ export interface Settings {
 }
 
 /** Settings once the command has found a database and a secret, embedded or not. */
-export type AuthSettings = Settings & { databaseUrl: string; secret: string; demo?: boolean };
+export type AuthSettings = Settings & {
+  databaseUrl: string;
+  secret: string;
+  demo?: boolean;
+  /** A program's own hooks, in place of the module at `hooksPath`. */
+  hooks?: unknown;
+};
 export type ApiSettings = Settings & { apiDatabaseUrl: string };
 
 function readDotEnv(): Environment {
@@ -152,10 +172,11 @@ function readDotEnv(): Environment {
 /** The process's environment, over the `.env` file in the working folder. */
 export function readEnvironment(): Environment {
   const written = readDotEnv();
+  // In a clone, the working folder changes after `.env` is read.
+  for (const name of ['GRANTWELL_HOOKS', ...SECRETS.map(fileVariable)])
+    if (written[name]) written[name] = resolve(written[name]);
   for (const name of SECRETS) {
     const variable = fileVariable(name);
-    // In a clone, the working folder changes after `.env` is read.
-    if (written[variable]) written[variable] = resolve(written[variable]);
     // The two forms are one setting, so either one in the environment wins over both in `.env`.
     if (process.env[name]) delete written[variable];
     if (process.env[variable]) delete written[name];
@@ -209,6 +230,8 @@ export function parseSettings(environment: Environment): Settings {
     apiOrigins: set.GRANTWELL_API_ORIGINS,
     apiMaxStaleness: set.GRANTWELL_API_MAX_STALENESS,
     trustProxy: set.GRANTWELL_TRUST_PROXY,
+    hooksPath: set.GRANTWELL_HOOKS && resolve(set.GRANTWELL_HOOKS),
+    fetchAllow: set.GRANTWELL_FETCH_ALLOW,
     smtpUrl: set.GRANTWELL_SMTP_URL,
     mailFrom: set.GRANTWELL_MAIL_FROM ?? `no-reply@${new URL(issuer).hostname}`,
     workers: set.GRANTWELL_WORKERS,

@@ -80,7 +80,8 @@ export function changeSettings(
   changesFor: (tenant: Tenant) => TenantChanges,
 ): Promise<Tenant> {
   return admin.change(async (unit) => {
-    const changed = await saveTenant(unit, withinPrivilege(admin, unit.tenant, changesFor(unit.tenant)));
+    const changes = withinPrivilege(admin, unit.tenant, changesFor(unit.tenant));
+    const changed = await saveTenant(unit, changes, { publicOnly: !admin.governsAll });
     const tenant = await requireTenant(unit.tx, store.rootIssuer, unit.tenant.id);
     const lockedOut =
       (changed.includes('sign_in') || changed.includes('upstreams')) &&

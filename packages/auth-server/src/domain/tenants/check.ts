@@ -25,10 +25,17 @@ function* repeatedUpstreams({ upstreams }: TenantSettings): Generator<FieldFault
   }
 }
 
+function* repeatedWebhooks({ webhooks }: TenantSettings): Generator<FieldFault> {
+  for (const [index, { id }] of webhooks.entries()) {
+    const first = webhooks.findIndex((other) => other.id === id);
+    if (first < index) yield { field: `webhooks[${index}].id`, detail: `is that of webhooks[${first}] too` };
+  }
+}
+
 /** The rules that span fields. `roles` are those that the tenant has. */
 export async function checkTenantSettings(settings: TenantSettings, roles: string[]): Promise<void> {
   const { sign_in, upstreams, ldap } = settings;
-  const fields = [...unknownRoles(settings, roles), ...repeatedUpstreams(settings)];
+  const fields = [...unknownRoles(settings, roles), ...repeatedUpstreams(settings), ...repeatedWebhooks(settings)];
   if (sign_in.includes('upstream') && upstreams.length === 0) {
     fields.push({ field: 'sign_in', detail: 'has upstream, but the tenant has no upstreams' });
   }

@@ -3,12 +3,15 @@ import { Refusal } from '@grantwell/shared/errors';
 import { z } from 'zod';
 import { announce, commitEverywhere } from '../../platform/changes/log.ts';
 import { emit } from '../../platform/events/emit.ts';
+import { newSigningSecret, signingSecret } from '../../platform/outbound/signing.ts';
 import type { Actor, Store } from '../../platform/storage/store.ts';
 import { changesTo, differences, overlay } from '../fields/changes.ts';
 import type { StoredSettings } from '../fields/stored-settings.ts';
 import { revokeTenantTokens } from '../revocation/publish.ts';
 import { checkTenantSettings } from './check.ts';
 import { checkConferredRoles } from './conferred-roles.ts';
+import { HOOKS_ENDPOINT, hookSettings, webhookEndpoint, webhookSettings } from './endpoint-settings.ts';
+import { replaceEndpointSecret, saveEndpoints } from './endpoints.ts';
 import { beingDeleted, requireTenant, type Tenant } from './find.ts';
 import { claimHosts } from './hosts.ts';
 import { LDAP_SECRET_NAME, ldapSettings } from './ldap-settings.ts';
@@ -22,6 +25,8 @@ export const tenantChanges = z.strictObject({
   ...changesTo(tenantSettings.shape),
   upstreams: z.array(upstreamSettings.extend({ client_secret: outsideSecret.optional() })).optional(),
   ldap: ldapSettings.extend({ bind_password: outsideSecret.optional() }).nullish(),
+  hooks: hookSettings.extend({ secret: signingSecret.optional() }).nullish(),
+  webhooks: z.array(webhookSettings.extend({ secret: signingSecret.optional() })).optional(),
 });
 
 export type TenantChanges = z.output<typeof tenantChanges>;
@@ -53,25 +58,36 @@ export async function lockTenant({ tx, tenant }: UnitOfWork, mode: 'NO KEY UPDAT
 }
 
 /** The settings are read on every request and exported, so no secret may stay in them. */
-function takeSecrets({ upstreams, ldap, ...rest }: TenantChanges) {
-  const secrets = new Map<string, string | undefined>([[LDAP_SECRET_NAME, ldap?.bind_password]]);
+function takeSecrets({ upstreams, ldap, hooks, webhooks, ...rest }: TenantChanges) {
+  const secrets = new Map<string, string | undefined>([
+    [LDAP_SECRET_NAME, ldap?.bind_password],
+    [HOOKS_ENDPOINT, hooks?.secret],
+  ]);
   for (const upstream of upstreams ?? []) secrets.set(upstreamSecretName(upstream), upstream.client_secret);
+  for (const { id, secret } of webhooks ?? []) secrets.set(webhookEndpoint(id), secret);
   const plain = {
     ...rest,
     upstreams: upstreams?.map((upstream) => overlay(upstream, { client_secret: null })),
     ldap: ldap && overlay(ldap, { bind_password: null }),
+    hooks: hooks && overlay(hooks, { secret: null }),
+    webhooks: webhooks?.map((webhook) => overlay(webhook, { secret: null })),
   };
   return { plain, secrets };
 }
 
-/**
- * Returns the names of the settings that changed. `unit.tenant` is out of date afterwards. The settings may name
- * `comingRoles`, which the caller adds in the same transaction.
- */
+interface Saving {
+  created?: boolean;
+  /** Roles that the settings may name, because the caller adds them in the same transaction. */
+  comingRoles?: string[];
+  /** Whether the URLs that this change sets must lead to public addresses. */
+  publicOnly?: boolean;
+}
+
+/** Returns the names of the settings that changed. `unit.tenant` is out of date afterwards. */
 export async function saveTenant(
   unit: UnitOfWork,
   changes: TenantChanges,
-  { created = false, comingRoles = [] }: { created?: boolean; comingRoles?: string[] } = {},
+  { created = false, comingRoles = [], publicOnly = false }: Saving = {},
 ): Promise<string[]> {
   const { tx, tenant } = unit;
   const stored = await lockTenant(unit);
@@ -82,7 +98,11 @@ export async function saveTenant(
   checkConferredRoles(unit, parsed, tenantFormat.read(stored));
   const different = differences(tenantFormat.read(stored), parsed);
   if (different.includes('issuer') || different.includes('host_aliases')) await claimHosts(unit, parsed);
-  const changed = [...new Set([...different, ...(await saveSecrets(unit, parsed, secrets))])];
+  const rekeyed = [
+    ...(await saveSecrets(unit, parsed, secrets)),
+    ...(await saveEndpoints(unit, parsed, secrets, publicOnly)),
+  ];
+  const changed = [...new Set([...different, ...rekeyed])];
   if (changed.length === 0 && !created) return [];
   await tx.query(
     `UPDATE grantwell.tenants SET settings = $2, newer_settings = $3,
@@ -92,6 +112,16 @@ export async function saveTenant(
   await announce(tx, tenant.id, 'tenant');
   await emit(unit, { type: created ? 'tenant.created' : 'tenant.updated', changed });
   return changed;
+}
+
+/** Gives the hooks or a webhook a new secret, and returns it. The old one signs too for `overlap` seconds. */
+export async function rotateEndpointSecret(unit: UnitOfWork, name: string, overlap: number): Promise<string> {
+  await lockTenant(unit);
+  const secret = newSigningSecret();
+  await replaceEndpointSecret(unit, name, secret, overlap);
+  await announce(unit.tx, unit.tenant.id, 'tenant');
+  await emit(unit, { type: 'tenant.updated', changed: [name === HOOKS_ENDPOINT ? 'hooks' : 'webhooks'] });
+  return secret;
 }
 
 export function spareDefault({ tenant }: UnitOfWork, verb: string): void {

@@ -6,6 +6,7 @@ import { DAY, MINUTE } from '../../platform/time/clock.ts';
 import { conferrableRole, label, roleName, seconds, setOf } from '../fields/schemas.ts';
 import { settingsFormat } from '../fields/stored-settings.ts';
 import { colour, logo } from './branding.ts';
+import { hookSettings, webhookSettings } from './endpoint-settings.ts';
 import { ldapSettings } from './ldap-settings.ts';
 import { owinSettings } from './owin-settings.ts';
 import { upstreamSettings } from './upstream-settings.ts';
@@ -47,6 +48,8 @@ export const tenantSettings = z.strictObject({
   /** `approval` holds each app for an administrator. */
   developer_portal: z.enum(['off', 'open', 'approval']).default('off'),
   owin: owinSettings.nullish(),
+  hooks: hookSettings.nullish(),
+  webhooks: z.array(webhookSettings).max(20, 'is limited to 20 entries').default([]),
   password_min_length: z.int().min(8).max(128).default(12),
   /** How long a browser stays signed in without being seen. */
   session_lifetime: seconds(MINUTE, 365 * DAY).default(30 * DAY),

@@ -5,16 +5,16 @@ import type { Actor, Store, TenantTransaction } from '../../platform/storage/sto
 import { requireTenant, type Tenant } from './find.ts';
 
 /** A change to one tenant in progress. The change, its rows in the change log, its events and its jobs commit together. */
-export interface UnitOfWork extends TenantTransaction, Pick<Store, 'sendsMail'> {
+export interface UnitOfWork extends TenantTransaction, Pick<Store, 'sendsMail' | 'outbound'> {
   tenant: Tenant;
-  /** If set, roles and claims that are too large for a token are stored and reported here, and not refused. */
+  /** If set, roles and claims too large for a token, and endpoints with no secret, are stored and reported here. */
   warn?: (fault: string) => void;
 }
 
 /** For a caller that has the transaction already. Pass a tenant that is at hand, or an id to read it afresh. */
 export async function unitIn(tx: Transaction, store: Store, given: Tenant | string, actor: Actor): Promise<UnitOfWork> {
   const tenant = typeof given === 'string' ? await requireTenant(tx, store.rootIssuer, given) : given;
-  return { tx, vault: store.vault, sendsMail: store.sendsMail, tenant, actor };
+  return { tx, vault: store.vault, sendsMail: store.sendsMail, outbound: store.outbound, tenant, actor };
 }
 
 /** Runs `work` in a transaction of its own, with the tenant and the actor settled. */

@@ -10,6 +10,7 @@ import { Unavailable } from '@grantwell/shared/errors';
 import { migrate } from '@grantwell/shared/migrate';
 import type { AuthSettings } from '@grantwell/shared/settings';
 import { authSchema } from '../../../../../migrations/auth/index.ts';
+import { createOutbound, type Outbound } from '../outbound/request.ts';
 import { createRootKey, readRootKey } from './root-key.ts';
 import { createVault, type Vault } from './vault.ts';
 
@@ -21,6 +22,7 @@ export interface Store {
   rootIssuer: string;
   /** False if the server has no way to send mail. The features that need mail are then off. */
   sendsMail: boolean;
+  outbound: Outbound;
 }
 
 /** The store, or a transaction with the store's vault. */
@@ -34,7 +36,8 @@ export async function openStore(settings: AuthSettings, options?: DatabaseOption
     const existing = await readRootKey(db, secret, oldSecret);
     await migrate(settings.databaseUrl, authSchema);
     const vault = createVault(existing ?? (await createRootKey(db, secret, oldSecret)));
-    return { db, vault, rootIssuer: settings.issuer, sendsMail: Boolean(settings.smtpUrl || settings.demo) };
+    const sendsMail = Boolean(settings.smtpUrl || settings.demo);
+    return { db, vault, rootIssuer: settings.issuer, sendsMail, outbound: createOutbound(settings.fetchAllow) };
   } catch (error) {
     await db.close();
     throw error instanceof Unavailable ? cannotUseDatabase(error.cause) : error;

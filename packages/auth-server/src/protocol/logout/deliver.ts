@@ -7,7 +7,7 @@ import { isSelfRegistered } from '../../domain/clients/third-party.ts';
 import { type EndedSignIn, logoutsOwed } from '../../domain/revocation/logouts.ts';
 import type { Follower } from '../../platform/changes/follow.ts';
 import type { JobHandler } from '../../platform/jobs/worker.ts';
-import { PrivateAddress, post } from '../../platform/outbound/post.ts';
+import { ForbiddenAddress, type Outbound } from '../../platform/outbound/request.ts';
 import { epochSeconds, HOUR, MINUTE } from '../../platform/time/clock.ts';
 
 const TIMEOUT_MS = 5000;
@@ -31,7 +31,12 @@ async function logoutToken(catalog: Catalog, client: Client, { userId, sid }: En
   });
 }
 
-export const logoutHandler = (catalog: Catalog, follower: Follower, log: Log): JobHandler<EndedSignIn> => ({
+export const logoutHandler = (
+  outbound: Outbound,
+  catalog: Catalog,
+  follower: Follower,
+  log: Log,
+): JobHandler<EndedSignIn> => ({
   kind: 'logout',
   atOnce: 100,
   perDestination: 10,
@@ -45,12 +50,15 @@ export const logoutHandler = (catalog: Catalog, follower: Follower, log: Log): J
     await follower.fresh();
     const form = new URLSearchParams({ logout_token: await logoutToken(catalog, client, logout) });
     const limits = { publicOnly: isSelfRegistered(client), signal: AbortSignal.timeout(TIMEOUT_MS) };
-    const outcome = await post(new URL(uri), FORM, String(form), limits).catch((error: Error) => error);
+    const outcome = await outbound.send(new URL(uri), { headers: FORM, body: String(form), ...limits }).then(
+      ({ status }) => status,
+      (error: Error) => error,
+    );
     const answered = typeof outcome === 'number';
     if (answered && outcome >= 200 && outcome < 300) return undefined;
     const about = { tenant: tenantId, client_id: client.id, tries, reason: answered ? outcome : messageOf(outcome) };
     // Back-Channel Logout §2.8: 400 is the app's refusal of the token.
-    if (outcome === 400 || outcome instanceof PrivateAddress)
+    if (outcome === 400 || outcome instanceof ForbiddenAddress)
       return void log.warn(about, 'A logout token was given up on');
     log.warn(about, 'A logout token could not be sent, and will be tried again');
     return { longestPause: HOUR, rest: limits.signal.aborted ? MINUTE : 0 };

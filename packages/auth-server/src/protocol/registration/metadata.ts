@@ -6,7 +6,7 @@ import type { Metadata } from '../../domain/clients/self-registered.ts';
 import { applicationType } from '../../domain/clients/settings.ts';
 import { settable, THIRD_PARTY_GRANTS } from '../../domain/clients/third-party.ts';
 import { isObject, mapValues } from '../../domain/fields/changes.ts';
-import { isPlainlyPrivate } from '../../platform/outbound/private-addresses.ts';
+import type { Outbound } from '../../platform/outbound/request.ts';
 
 /** Any other field is ignored (RFC 7591 §2), our own settings too. */
 const request = z.object({
@@ -25,7 +25,10 @@ const withoutBlanks = (fields: object): Record<string, unknown> =>
   Object.fromEntries(Object.entries(fields).filter(([, value]) => (value ?? '') !== ''));
 
 /** Grants that are not for third parties are dropped, as §3.2.1 allows, so long as one that gives tokens is left. */
-export function readMetadata(body: unknown): {
+export function readMetadata(
+  outbound: Outbound,
+  body: unknown,
+): {
   metadata: Metadata;
   id?: string | undefined;
   secret?: string | undefined;
@@ -33,7 +36,7 @@ export function readMetadata(body: unknown): {
   if (!isObject(body)) throw new Refusal(400, 'The body must be a JSON object.');
   const { grant_types, response_types, client_id, client_secret, ...rest } = parseInput(request, withoutBlanks(body));
   for (const name of ['jwks_uri', 'backchannel_logout_uri'] as const) {
-    if (rest[name] && isPlainlyPrivate(rest[name])) throw refuseField(name, 'must be on a public address');
+    if (rest[name] && outbound.isPlainlyClosed(rest[name])) throw refuseField(name, 'must be on a public address');
   }
   const grants = THIRD_PARTY_GRANTS.filter((grant) => grant_types.includes(grant));
   if (grants.every((grant) => grant === 'refresh_token')) {

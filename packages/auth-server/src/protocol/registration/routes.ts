@@ -36,7 +36,7 @@ function answer(ctx: TenantContext, { client, secret }: WithSecret, token: strin
 async function register(store: Store, ctx: TenantContext): Promise<void> {
   const { tenant } = ctx.state;
   requireRegistration(ctx);
-  const { metadata } = readMetadata(await readJson(ctx));
+  const { metadata } = readMetadata(store.outbound, await readJson(ctx));
   const token = randomSecret();
   const registrationHash = hashRegistrationToken(store.vault, tenant.id, token);
   const registrant = { source: 'registration', registrationHash, expiresAt: after(UNUSED_LIFETIME) } as const;
@@ -50,7 +50,7 @@ async function register(store: Store, ctx: TenantContext): Promise<void> {
 /** RFC 7592 §2.2. */
 async function replace(store: Store, ctx: TenantContext, id: string): Promise<void> {
   const { client: stored, token } = await admitRegistered(store, ctx, id);
-  const { metadata, ...claimed } = readMetadata(await readJson(ctx));
+  const { metadata, ...claimed } = readMetadata(store.outbound, await readJson(ctx));
   if (claimed.id !== id) throw refuseField('client_id', "must be this client's");
   if (claimed.secret && !isClientSecret(store.vault, stored, claimed.secret)) {
     throw refuseField('client_secret', 'must be the current one, or be left out');
