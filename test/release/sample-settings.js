@@ -188,6 +188,7 @@ export const USER = {
   name: 'Zoë Sample',
   roles: ['staff'],
   claims: { department: 'stock' },
+  attributes: { crm: { id: 'C-17' } },
 };
 
 const users = [USER, { id: 'user-2', username: 'disabled', disabled: true }];

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { attributes } from '../fields/attributes.ts';
 import { changesTo, mapValues } from '../fields/changes.ts';
 import { customClaims } from '../fields/custom-claims.ts';
 import { email, nameKey, skeletonOf, userId, username } from '../fields/names.ts';
@@ -17,8 +18,8 @@ interface UserField {
   claim?: [scope: string, name: string];
   /** The columns that are derived from it, for uniqueness or for search. */
   keys?: Record<string, (text: string) => string>;
-  /** Other systems' names for its column, in lower case and without punctuation. */
-  importedFrom: string;
+  /** Other systems' names for its column, in lower case and without punctuation. Without it, none is imported. */
+  importedFrom?: string;
 }
 
 const text = (input: z.ZodString) => ({ input: input.nullable().default(null), output: z.string().nullable() });
@@ -64,6 +65,7 @@ export const USER_FIELDS = {
     importedFrom: 'role rolename rolenames realmroles',
   },
   claims: { input: customClaims.default({}), output: z.record(z.string(), z.unknown()), importedFrom: '' },
+  attributes: { input: attributes.default({}), output: z.record(z.string(), z.unknown()) },
   disabled: { ...flag, importedFrom: 'isdisabled blocked isblocked banned isbanned suspended issuspended' },
 } satisfies Record<string, UserField>;
 
