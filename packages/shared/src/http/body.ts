@@ -95,7 +95,7 @@ export async function readForm(ctx: Context): Promise<URLSearchParams> {
 }
 
 /** Refuses JSON that is nested too deeply, or that holds what Postgres cannot store. */
-function checkJson(value: unknown, depth = 1, left = { values: Number.POSITIVE_INFINITY }): void {
+export function checkJson(value: unknown, depth = 1, left = { values: Number.POSITIVE_INFINITY }): void {
   if (left.values-- === 0) throw new Refusal(400, `JSON is limited to ${MAX_VALUES.toLocaleString('en')} values.`);
   if (typeof value === 'string') {
     if (value.includes('\0')) throw new Refusal(400, `Text ${NUL}.`);

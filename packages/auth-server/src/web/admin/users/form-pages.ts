@@ -1,24 +1,15 @@
-import { refuseField } from '@grantwell/shared/errors';
 import { html } from '@grantwell/shared/http/html';
 import { parseInput } from '@grantwell/shared/parse';
 import { nameKey } from '../../../domain/fields/names.ts';
 import { listRoles } from '../../../domain/tenants/roles.ts';
 import { updateUser } from '../../../domain/users/edit.ts';
 import { newUser, userChanges } from '../../../domain/users/fields.ts';
-import { textArea } from '../../../http/pages/fields.ts';
+import { lockUser } from '../../../domain/users/find.ts';
 import type { AddConsolePage } from '../console/pages.ts';
 import { columnForm, saveOrCancel, userPath } from '../console/parts.ts';
+import { editedJson, jsonFields } from './json-fields.ts';
 import { passwordField, profileFields, profileIn, roleChoices, userOf } from './parts.ts';
 import { createUser } from './users.ts';
-
-function claimsIn(form: URLSearchParams): unknown {
-  if (!form.has('claims')) return undefined;
-  try {
-    return JSON.parse(form.get('claims')?.trim() || '{}');
-  } catch {
-    throw refuseField('claims', 'must be a JSON object');
-  }
-}
 
 export function addUserForms(add: AddConsolePage): void {
   // The path has `-` because an imported user's id can be any word, even `new`.
@@ -55,12 +46,7 @@ export function addUserForms(add: AddConsolePage): void {
       title: `Edit ${user.username}`,
       body: columnForm(visit, 'save', [
         profileFields(user, sent),
-        textArea({
-          name: 'claims',
-          label: 'Custom claims',
-          hint: 'A JSON object, which their access tokens carry.',
-          value: sent?.get('claims') ?? JSON.stringify(user.claims, null, 2),
-        }),
+        jsonFields(user, sent),
         saveOrCancel(visit, 'Save', userPath(user)),
       ]),
     }),
@@ -68,10 +54,13 @@ export function addUserForms(add: AddConsolePage): void {
       save: {
         done: 'The changes are saved.',
         async run({ change }, user, form) {
-          const changes = parseInput(userChanges, { ...profileIn(form), claims: claimsIn(form) });
-          // The “verified” box was ticked for the old address, so a new address starts unverified.
-          if (nameKey(changes.email ?? '') !== nameKey(user.email ?? '')) changes.email_verified = false;
-          await change((unit) => updateUser(unit, user.id, changes));
+          await change(async (unit) => {
+            const json = editedJson(await lockUser(unit, user.id), form);
+            const changes = parseInput(userChanges, { ...profileIn(form), ...json });
+            // The “verified” box was ticked for the old address, so a new address starts unverified.
+            if (nameKey(changes.email ?? '') !== nameKey(user.email ?? '')) changes.email_verified = false;
+            await updateUser(unit, user.id, changes);
+          });
           return userPath(user);
         },
       },
