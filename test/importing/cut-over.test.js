@@ -159,3 +159,28 @@ test.serial('a lock-out ends on its date, unless the user has been disabled here
   await endLockOuts(stack.store);
   t.deepEqual(await Promise.all(rows.map((row) => statusOf(signIn(row)))), [200, 400, 400, 400]);
 });
+
+test('attributes are imported, and a second run keeps the keys that were changed here', async (t) => {
+  const row = oldRow({ Attributes: '{"crm":"C-1","plan":"free","gone":1}' });
+  await run([row]);
+  const { attributes, claims } = await stored(row);
+  t.deepEqual([attributes, claims], [{ crm: 'C-1', plan: 'free', gone: 1 }, {}]);
+  await change(row, { attributes: { ...attributes, plan: 'gold' } });
+  await run([{ ...row, Attributes: '{"crm":"C-2","plan":"free"}' }]);
+  const { Attributes: _column, ...without } = row;
+  await run([without]);
+  t.deepEqual((await stored(row)).attributes, { crm: 'C-2', plan: 'gold' });
+});
+
+test('a row whose attributes cannot be kept is a bad row, unless the column is left out', async (t) => {
+  const rows = ['<xml/>', '{"a":"\\u0000"}'].map((Attributes) => oldRow({ Attributes }));
+  const { findings } = await run(rows, { skipBad: true });
+  t.deepEqual(
+    findings.bad_row.rows.map(({ cause }) => cause),
+    [
+      'attributes: must be a JSON object (--map attributes= leaves them out)',
+      'attributes.a: must not contain a NUL character or half a surrogate pair (--map attributes= leaves them out)',
+    ],
+  );
+  t.like(await run(rows, { map: ['attributes='] }), { created: 2 });
+});

@@ -36,12 +36,13 @@ export async function addNewUsers({ tx, tenant }: UnitOfWork, count: number, pro
     progress(done / count);
     await tx.query(
       `INSERT INTO grantwell.users (tenant_id, id, username, username_key, username_look, email, email_key,
-         email_verified, ${TEXT_FIELDS}, ${KEYS}, password_hash, roles, claims, disabled, locked_until, imported)
+         email_verified, ${TEXT_FIELDS}, ${KEYS}, password_hash, roles, claims, attributes, disabled, locked_until,
+         imported)
        SELECT $1, id, imported ->> 'username', username_key, username_look, imported ->> 'email', email_key,
          imported ? 'verified', ${TEXT_FIELDS.map((name) => `imported ->> '${name}'`)}, ${KEYS}, hash,
          CASE WHEN imported ? 'roles' THEN ARRAY(SELECT jsonb_array_elements_text(imported -> 'roles')) ELSE '{}' END,
-         coalesce(imported -> 'claims', '{}'), imported ? 'shut', nullif(imported ->> 'shut', 'always')::timestamptz,
-         imported
+         coalesce(imported -> 'claims', '{}'), coalesce(imported -> 'attributes', '{}'),
+         imported ? 'shut', nullif(imported ->> 'shut', 'always')::timestamptz, imported
        FROM ${sliceOf('import_new')}`,
       [tenant.id, done, done + SLICE],
     );

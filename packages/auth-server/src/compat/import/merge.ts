@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
+import { attributes } from '../../domain/fields/attributes.ts';
 import { differences } from '../../domain/fields/changes.ts';
 import type { Claims } from '../../domain/fields/custom-claims.ts';
 import { nameKey } from '../../domain/fields/names.ts';
@@ -7,6 +8,7 @@ import type { User } from '../../domain/users/find.ts';
 import type { ImportOptions } from './options.ts';
 import type { Texts } from './read-user.ts';
 import { checkClaims, checkRoles } from './rights.ts';
+import { checked } from './values.ts';
 
 /** What the files said about a user. It is kept in `users.imported`, so that the next run applies only what is new. */
 export interface Imported extends Texts {
@@ -19,6 +21,7 @@ export interface Imported extends Texts {
   password?: string | undefined;
   roles?: string[] | undefined;
   claims?: Claims | undefined;
+  attributes?: Record<string, unknown> | undefined;
 }
 
 export type Part = keyof Imported;
@@ -33,6 +36,7 @@ const COLUMNS: Partial<Record<Part, string[]>> = {
   password: ['password_hash', 'password', 'clear_password', 'credentials'],
   roles: ['roles'],
   claims: ['claims'],
+  attributes: ['attributes'],
 };
 
 /** The parts that this run's files supply. A part whose column or file is left out stays as it is. */
@@ -60,11 +64,12 @@ export function nextImported(last: Imported, staged: Imported, parts: Part[]): I
   return next;
 }
 
-function mergeClaims(held: Claims, last: Claims, next: Claims): Claims {
+/** What is `held`, with only those keys changed that differ between the last run and this one. */
+function mergeKeys(held: Claims, last: Claims = {}, next: Claims = {}): Claims {
   const changed = differences(last, next);
   const entries = (claims: Claims, wanted: boolean) =>
     Object.entries(claims).filter(([name]) => changed.includes(name) === wanted);
-  return checkClaims(Object.fromEntries([...entries(held, false), ...entries(next, true)]));
+  return Object.fromEntries([...entries(held, false), ...entries(next, true)]);
 }
 
 /** Carries over what changed in the old system since the last run, and leaves what was changed in Grantwell. */
@@ -88,7 +93,13 @@ export function merge(
     changes.roles = roles;
   }
   if (differs('claims'))
-    changes.claims = mergeClaims(user.claims, last.claims ?? {}, next.claims ?? {}) as UserChanges['claims'];
+    changes.claims = checkClaims(mergeKeys(user.claims, last.claims, next.claims)) as UserChanges['claims'];
+  if (differs('attributes'))
+    changes.attributes = checked(
+      'attributes',
+      attributes,
+      mergeKeys(user.attributes, last.attributes, next.attributes),
+    );
   const disabledHere = user.disabled && !lockedUntil && last.shut !== 'always';
   if (!differs('shut') || disabledHere) return { changes, lockedUntil };
   changes.disabled = next.shut !== undefined;

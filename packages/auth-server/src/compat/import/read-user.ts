@@ -1,3 +1,4 @@
+import { attributes } from '../../domain/fields/attributes.ts';
 import { isObject } from '../../domain/fields/changes.ts';
 import { email, userId, username } from '../../domain/fields/names.ts';
 import { TEXT_FIELDS, type TextField, USER_FIELDS } from '../../domain/users/fields.ts';
@@ -20,6 +21,7 @@ export interface OldUser extends Texts {
   shut: string | undefined;
   roles: string[];
   claims: [type: string, value: unknown][];
+  attributes: Record<string, unknown> | undefined;
   password: Password;
   notes: Note[];
 }
@@ -48,6 +50,15 @@ function readClaims({ values }: Row): OldUser['claims'] {
   const given = jsonOf('claims', values.claims) ?? {};
   if (!isObject(given)) throw new RowFault('claims: must be a JSON object');
   return Object.entries(given);
+}
+
+function readAttributes({ values }: Row): OldUser['attributes'] {
+  try {
+    const given = jsonOf('attributes', values.attributes);
+    return given === undefined ? undefined : checked('attributes', attributes, given);
+  } catch (error) {
+    throw new RowFault(`${causeOf(error)} (--map attributes= leaves them out)`);
+  }
 }
 
 function readEmail({ values }: Row, options: ImportOptions, notes: Note[]): string | undefined {
@@ -88,6 +99,7 @@ export function readUser(row: Row, options: ImportOptions, hasIds: boolean): Old
     shut: readShut(row, options),
     roles: readRoles(row),
     claims: readClaims(row),
+    attributes: readAttributes(row),
     password: readPassword(row, options, notes),
     notes,
   };

@@ -39,7 +39,7 @@ function deriveId({ vault, tenant }: UnitOfWork, username: string): string {
 }
 
 function toStaged({ line, id, user, stored }: ParsedRow, n: number) {
-  const { username, email, verified, shut, notes } = user;
+  const { username, email, verified, shut, attributes = {}, notes } = user;
   const { roles, claims } = gatherRights(user);
   const imported: Imported = {
     username,
@@ -49,6 +49,7 @@ function toStaged({ line, id, user, stored }: ParsedRow, n: number) {
     password: stored.fingerprint,
     roles: roles.length > 0 ? roles : undefined,
     claims: Object.keys(claims).length > 0 ? claims : undefined,
+    attributes: Object.keys(attributes).length > 0 ? attributes : undefined,
   };
   for (const name of TEXT_FIELDS) imported[name] = user[name];
   const [key, skeleton] = [nameKey(username), skeletonOf(username)];

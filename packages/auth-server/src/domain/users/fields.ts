@@ -18,8 +18,8 @@ interface UserField {
   claim?: [scope: string, name: string];
   /** The columns that are derived from it, for uniqueness or for search. */
   keys?: Record<string, (text: string) => string>;
-  /** Other systems' names for its column, in lower case and without punctuation. Without it, none is imported. */
-  importedFrom?: string;
+  /** Other systems' names for its column, in lower case and without punctuation. */
+  importedFrom: string;
 }
 
 const text = (input: z.ZodString) => ({ input: input.nullable().default(null), output: z.string().nullable() });
@@ -65,7 +65,7 @@ export const USER_FIELDS = {
     importedFrom: 'role rolename rolenames realmroles',
   },
   claims: { input: customClaims.default({}), output: z.record(z.string(), z.unknown()), importedFrom: '' },
-  attributes: { input: attributes.default({}), output: z.record(z.string(), z.unknown()) },
+  attributes: { input: attributes.default({}), output: z.record(z.string(), z.unknown()), importedFrom: '' },
   disabled: { ...flag, importedFrom: 'isdisabled blocked isblocked banned isbanned suspended issuspended' },
 } satisfies Record<string, UserField>;
 
