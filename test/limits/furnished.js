@@ -1,4 +1,4 @@
-import { GRANT_TYPES } from '@grantwell/auth-server/domain/clients/settings';
+import { GRANT_TYPES } from '@grantwell/auth-server/domain/fields/grant-types';
 import { registerApp } from '@grantwell/auth-server/web/developer/apps';
 import { ADMIN, administered, CLIENTS } from '../administering/administrators.js';
 import { accountToken, pageSignIn, totp, userWithApp, withCodes } from '../codes/codes.js';

@@ -69,6 +69,8 @@ const hooks = {
   timeout: 3,
 };
 
+const CUSTOM_GRANT = 'urn:example:old-token';
+
 const webhooks = [{ id: 'crm', url: 'http://127.0.0.1:9/events', secret: SIGNING_SECRET, events: ['backup.restored'] }];
 
 const tenantSettings = {
@@ -208,13 +210,14 @@ export function sampleTenants(prefix) {
       host_aliases: [`${prefix}-alias.example.test`],
       ldap: { ...ldap, kind: 'active_directory' },
       hooks,
+      custom_grant_types: [CUSTOM_GRANT],
       webhooks,
       second_factor: 'off',
       client_registration: 'closed',
       developer_portal: 'off',
       roles,
       apis,
-      clients: [CLIENT],
+      clients: [{ ...CLIENT, grant_types: [...CLIENT.grant_types, CUSTOM_GRANT] }],
     },
     shop: {
       id: `${prefix}-shop`,

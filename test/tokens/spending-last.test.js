@@ -1,5 +1,5 @@
 // Whatever can fail comes before whatever is spent, and a token carries nothing that its user lost in between.
-import { GRANT_TYPES } from '@grantwell/auth-server/domain/clients/settings';
+import { GRANT_TYPES } from '@grantwell/auth-server/domain/fields/grant-types';
 import { updateUser } from '@grantwell/auth-server/domain/users/edit';
 import test from 'ava';
 import { decodeJwt } from 'jose';

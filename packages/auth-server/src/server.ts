@@ -14,6 +14,8 @@ import { drainOldQueues } from './domain/old-queues.ts';
 import { sweepRevokedTenants } from './domain/revocation/logouts.ts';
 import { DEFAULT_TENANT } from './domain/tenants/settings.ts';
 import { endLockOuts } from './domain/users/lock-outs.ts';
+import { createHookHost } from './platform/hooks/host.ts';
+import { loadModule } from './platform/hooks/module.ts';
 import { type JobHandler, runDueJobs } from './platform/jobs/worker.ts';
 import { mailHandler } from './platform/mail/deliver.ts';
 import { transportFor } from './platform/mail/transport.ts';
@@ -24,7 +26,8 @@ import { startPulse } from './pulse.ts';
 
 /** Migrates, starts the background work, and listens. */
 export async function startAuthServer(settings: AuthSettings, log: Log): Promise<RunningServer> {
-  const store = await openStore(settings);
+  const hooks = createHookHost(await loadModule(settings), log);
+  const store = { ...(await openStore(settings)), hooks };
   const pulse = startPulse(settings, log, store);
   const aside = shareOf(store, 'background');
   const work = <Payload>(name: string, pauseMs: number, handler: JobHandler<Payload>) =>
@@ -40,6 +43,7 @@ export async function startAuthServer(settings: AuthSettings, log: Log): Promise
     repeat('Deleting tenants', 20_000, log, (stopping) => finishDeletions(aside, stopping)),
     repeat('Sweeping revoked tenants', 500, log, (stopping) => sweepRevokedTenants(aside, stopping)),
     repeat('Draining the queues of 0.1.0', 1000, log, () => drainOldQueues(aside)),
+    repeat('Saving the calls of hooks', 500, log, () => hooks.calls.save(aside.db)),
     work('Back-channel logout', 500, logoutHandler(store.outbound, pulse.catalog, pulse.follower, log)),
   ];
   const transport = transportFor(settings);

@@ -40,7 +40,11 @@ export function refuseNamesake(entry: NewUser, { user, unproven, inDirectory }: 
   }
   if (entry.password !== undefined && inDirectory) {
     const fix = 'Leave it out if you mean them, or choose another username';
-    throw refuseField('password', `the directory holds that of the user with this name. ${fix}`, 409);
+    throw refuseField(
+      'password',
+      `the directory or the password hook holds that of the user with this name. ${fix}`,
+      409,
+    );
   }
 }
 

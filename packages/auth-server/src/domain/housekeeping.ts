@@ -18,6 +18,7 @@ const EXPIRED: Record<string, string> = {
   grants: 'delete_at < $1',
   ended_grants: 'expires_at < $1',
   change_log: 'expires_at < $1',
+  hook_calls: `hour < $1::timestamptz - interval '1 day'`,
   throttles: 'expire < (extract(epoch FROM $1::timestamptz) * 1000)::bigint',
 };
 

@@ -4,6 +4,7 @@ import { noteRequest, refusalFor, requestId } from '@grantwell/shared/http/reque
 import { sendProblem } from '@grantwell/shared/json-api/problems';
 import type { Context, Middleware } from 'koa';
 import { errors } from 'oidc-provider';
+import { Denied } from '../platform/hooks/denial.ts';
 import { isProtocolPath } from './context/paths.ts';
 import { type Page, sendPage } from './pages/layout.ts';
 
@@ -23,8 +24,9 @@ const TITLES: Record<number, string> = {
 };
 
 /** A refusal with an OAuth error code is the app's mistake, and its message is meant for the app's developer. */
-function errorPage({ status, code, message }: Refusal, id: string): Page {
-  const appsFault = code !== undefined && status < 429;
+function errorPage(refusal: Refusal, id: string): Page {
+  const { status, code, message } = refusal;
+  const appsFault = code !== undefined && status < 429 && !(refusal instanceof Denied);
   return {
     status,
     title: TITLES[status] ?? (appsFault ? 'The app’s request cannot be used' : 'That did not work'),
@@ -50,11 +52,13 @@ export const answerErrors: Middleware = async (ctx, next) => {
     ctx.remove('Location');
     ctx.set(refusal.headers);
     if (isProtocolPath(ctx.path)) {
-      ctx.status = refusal.status;
+      const denied = refusal instanceof Denied;
+      ctx.status = denied ? 400 : refusal.status;
       ctx.type = 'json';
       ctx.body = {
         error: refusal.code ?? (refusal.status === 500 ? 'server_error' : 'invalid_request'),
-        error_description: asDescription(refusal.message),
+        // Apps show a hook's words to people, so those keep their letters.
+        error_description: denied ? refusal.message : asDescription(refusal.message),
       };
     } else if (FOR_PROGRAMS.test(ctx.path) || !ctx.accepts('html')) sendProblem(ctx, refusal);
     else sendPage(ctx, errorPage(refusal, requestId(ctx)));

@@ -4,10 +4,10 @@ import { ADMIN_ROLE } from '../../domain/fields/schemas.ts';
 import { sizeFault } from '../../domain/fields/token-content.ts';
 import { endUserGrants } from '../../domain/revocation/end-grants.ts';
 import type { UnitOfWork } from '../../domain/tenants/unit-of-work.ts';
-import { isDirectoryUser } from '../../domain/users/directory-links.ts';
 import { updateUser } from '../../domain/users/edit.ts';
 import { describeUser } from '../../domain/users/fields.ts';
 import { USER } from '../../domain/users/find.ts';
+import { keeperOf } from '../../domain/users/password-keeper.ts';
 import { emit } from '../../platform/events/emit.ts';
 import { updateRow } from '../../platform/storage/statements.ts';
 import { listRows, sliceOf } from './add-users.ts';
@@ -53,7 +53,7 @@ async function updateOne(unit: UnitOfWork, run: Run, pair: Pair, parts: Part[]):
   const own = pair.ownPassword || (last.password === undefined) !== (user.passwordHash === null);
   const offered = last.password !== next.password && hash !== user.passwordHash;
   // A local password would let a directory's user in after the directory has shut them out.
-  const newPassword = offered && !own && !(await isDirectoryUser(unit.tx, unit.tenant.id, user.id));
+  const newPassword = offered && !own && !(await keeperOf(unit.tx, unit.tenant.id, user.id));
   if (offered && !newPassword) note('password_kept');
   const before = describeUser(user);
   const changed = differences(before, { ...before, ...changes }).length > 0;

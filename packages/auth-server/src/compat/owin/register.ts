@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { Refusal } from '@grantwell/shared/errors';
 import { nameKey } from '../../domain/fields/names.ts';
+import { admitSignUp } from '../../domain/hooks/sign-up.ts';
 import { hashPassword } from '../../domain/passwords/hashing.ts';
 import { checkNewPassword } from '../../domain/passwords/policy.ts';
 import { ownAddress } from '../../domain/self-service/mailing.ts';
@@ -45,8 +46,9 @@ export async function register(store: Store, requester: Requester, model: Model)
 
   await throttle(store, BY_ADDRESS, `${tenant.id} ${networkOf(actor.address ?? '')}`, 'sign-ups from this address');
   await refuseIfTaken(store, requester, email);
+  const endowment = await admitSignUp(store, tenant, { method: 'owin', email, email_verified: false, fields: {} });
   const hash = await hashPassword(password);
-  const user = { id: randomUUID(), username: email, email, roles: tenant.settings.default_roles };
+  const user = { ...endowment, id: randomUUID(), username: email, email };
   try {
     await transact(store, tenant, actingAs(requester, user.id), async (unit) => {
       await addUser(unit, user, hash);

@@ -53,5 +53,6 @@ export async function owinReply({ db }: Store, ctx: TenantContext, owin: OwinSet
 export function answerRefusalAsOwin(ctx: TenantContext): void {
   if (ctx.status >= 500) return;
   ctx.status = 400;
-  if (MEANS_BAD_SIGN_IN.test(String((ctx.body as Claims).error_description))) ctx.body = BAD_SIGN_IN;
+  const { error, error_description: description } = ctx.body as Claims;
+  if (error !== 'access_denied' && MEANS_BAD_SIGN_IN.test(String(description))) ctx.body = BAD_SIGN_IN;
 }

@@ -1,13 +1,19 @@
 import { refuseField } from '@grantwell/shared/errors';
+import { EXCHANGE_GRANT, GRANT_TYPES } from '../fields/grant-types.ts';
 import { scopesOf } from '../fields/schemas.ts';
 import { isBuiltInScope } from '../tenants/api-settings.ts';
 import type { Tenant } from '../tenants/find.ts';
 import { knownScopes } from '../tenants/scopes.ts';
-import { type ClientSettings, EXCHANGE_GRANT, returnUris } from './settings.ts';
+import { type ClientSettings, returnUris } from './settings.ts';
 
-/** The rules that span fields, or that depend on the tenant. */
-export function checkClient(tenant: Tenant, settings: ClientSettings): void {
+export const grantTypesOf = ({ settings }: Tenant): string[] => [...GRANT_TYPES, ...settings.custom_grant_types];
+
+/** The rules that span fields, or that depend on the tenant. Grant types in `kept` stay legal if the tenant has lost them. */
+export function checkClient(tenant: Tenant, settings: ClientSettings, kept: string[] = []): void {
   const { grant_types: grants, token_endpoint_auth_method: method } = settings;
+  const offered = grantTypesOf(tenant);
+  const stray = grants.findIndex((grant) => !offered.includes(grant) && !kept.includes(grant));
+  if (stray >= 0) throw refuseField(`grant_types[${stray}]`, `must be one of ${offered.join(', ')}`);
   if (grants.includes('authorization_code') && settings.redirect_uris.length === 0) {
     throw refuseField('redirect_uris', 'must name at least one URI for the authorization_code grant');
   }

@@ -55,7 +55,7 @@ export async function saveClient(
   const next = clientFormat.change(old?.stored ?? NO_SETTINGS, changes);
   const settings = clientFormat.read(next);
   if (isSelfRegistered(old ?? { source })) checkThirdParty(tenant, settings, old?.settings.scope);
-  checkClient(tenant, settings);
+  checkClient(tenant, settings, old?.settings.grant_types);
   checkTokenContent(unit, settings, old?.settings);
   await requireRoles(unit, settings.roles);
   if (secret && !usesSecret(settings)) {

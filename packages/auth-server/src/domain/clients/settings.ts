@@ -3,22 +3,11 @@ import { isLoopback, isSafeTransport } from '@grantwell/shared/loopback';
 import { z } from 'zod';
 import { DAY } from '../../platform/time/clock.ts';
 import { claimName, customClaims, isStandardField } from '../fields/custom-claims.ts';
+import { GRANT_TYPES } from '../fields/grant-types.ts';
 import { label, roleName, scopeName, scopesOf, seconds, setOf } from '../fields/schemas.ts';
 import { settingsFormat } from '../fields/stored-settings.ts';
 import { ALGORITHMS, apiId } from '../tenants/api-settings.ts';
 
-export const PASSCODE_GRANT = 'urn:grantwell:grant-type:passcode';
-export const DEVICE_GRANT = 'urn:ietf:params:oauth:grant-type:device_code';
-export const EXCHANGE_GRANT = 'urn:ietf:params:oauth:grant-type:token-exchange';
-export const GRANT_TYPES = [
-  'authorization_code',
-  'refresh_token',
-  'client_credentials',
-  'password',
-  PASSCODE_GRANT,
-  DEVICE_GRANT,
-  EXCHANGE_GRANT,
-] as const;
 export const AUTH_METHODS = ['client_secret_basic', 'client_secret_post', 'private_key_jwt', 'none'] as const;
 
 const urlThat = (test: (url: URL, text: string) => boolean, expected: string) =>
@@ -63,7 +52,12 @@ export const clientSettings = z.strictObject({
   client_name: label.nullish(),
   client_uri: webUrl.nullish(),
   application_type: z.enum(['web', 'native']).nullish(),
-  grant_types: setOf(z.enum(GRANT_TYPES)).default(['authorization_code']),
+  grant_types: setOf(
+    z.union(
+      [z.enum(GRANT_TYPES), z.string().max(200).describe("One of the tenant's custom_grant_types.")],
+      'must be the name of a grant type',
+    ),
+  ).default(['authorization_code']),
   token_endpoint_auth_method: z.enum(AUTH_METHODS).default('client_secret_basic'),
   jwks: z.strictObject({ keys: z.array(publicKey).min(1).max(10) }).nullish(),
   jwks_uri: webUrl.nullish(),

@@ -1,10 +1,11 @@
 import { refuseField } from '@grantwell/shared/errors';
 import { differences } from '../fields/changes.ts';
+import { DEVICE_GRANT } from '../fields/grant-types.ts';
 import { scopesOf } from '../fields/schemas.ts';
 import { type Api, USER_SCOPES } from '../tenants/api-settings.ts';
 import type { Tenant } from '../tenants/find.ts';
 import type { Client } from './find.ts';
-import { type ClientSettings, clientSettings, DEVICE_GRANT } from './settings.ts';
+import { type ClientSettings, clientSettings } from './settings.ts';
 
 /** All that a self-registered client may set for itself, beside its grant types and its scope. */
 export const settable = clientSettings.pick({

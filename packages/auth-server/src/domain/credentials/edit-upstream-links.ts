@@ -7,9 +7,10 @@ import { now } from '../../platform/time/clock.ts';
 import type { UnitOfWork } from '../tenants/unit-of-work.ts';
 import { issuerOf, nameOf, type Upstream } from '../tenants/upstream-settings.ts';
 import { addUser } from '../users/add.ts';
-import { isDirectoryUser } from '../users/directory-links.ts';
+import type { UserChanges } from '../users/fields.ts';
 import { lockUnchangedUser, type User } from '../users/find.ts';
 import { noticeTo, tellUser } from '../users/notices.ts';
+import { keeperOf } from '../users/password-keeper.ts';
 import { isNameTaken } from '../users/taken-names.ts';
 import { OWN } from './second-factors.ts';
 import { findLinkedUser, type Identity } from './upstream-links.ts';
@@ -25,12 +26,16 @@ async function addLink(unit: UnitOfWork, userId: string, upstream: Upstream, ide
   await emit(unit, { type: 'upstream.linked', userId, upstream: upstream.id, subject });
 }
 
-/** The account linked to the identity, or else a new account. A matching name or address never selects an account. */
+/**
+ * The account linked to the identity, or else a new account. A matching name or address never selects an account.
+ * A new one is made only with an `endowment`: without, this says that the person has yet to be admitted.
+ */
 export async function accountFor(
   unit: UnitOfWork,
   upstream: Upstream,
   identity: Identity,
-): Promise<User | { cause: 'email_taken' | 'sign_up_off' }> {
+  endowment?: UserChanges,
+): Promise<User | { cause: 'email_taken' | 'sign_up_off' } | undefined> {
   const { tx, tenant } = unit;
   const { subject, email, name } = identity;
   await lock(tx, `upstream identity ${tenant.id} ${issuerOf(upstream)} ${subject}`);
@@ -39,10 +44,10 @@ export async function accountFor(
   // The provider has vouched for the address, so only its owner learns that it has an account.
   if (email && (await isNameTaken(tx, tenant.id, email))) return { cause: 'email_taken' };
   if (!(upstream.sign_up ?? tenant.settings.sign_up)) return { cause: 'sign_up_off' };
+  if (!endowment) return undefined;
   // Their name at the provider is not used: they could pick it to pass for a colleague, or to test which are taken.
   const username = email ?? `${upstream.id}-${randomBytes(6).toString('hex')}`;
-  const roles = tenant.settings.default_roles;
-  const user = await addUser(unit, { username, email, email_verified: Boolean(email), name, roles });
+  const user = await addUser(unit, { ...endowment, username, email, email_verified: Boolean(email), name });
   await addLink(unit, user.id, upstream, identity);
   return user;
 }
@@ -55,10 +60,12 @@ export async function linkUpstream(
   identity: Identity,
 ): Promise<void> {
   const user = await lockUnchangedUser(unit, owner);
-  // A linked provider would still let the user in after their removal from the directory.
-  if (await isDirectoryUser(unit.tx, unit.tenant.id, user.id)) {
-    throw new Refusal(409, 'Your account comes from a directory, so it cannot be linked to a provider.');
-  }
+  const keeper = await keeperOf(unit.tx, unit.tenant.id, user.id);
+  if (keeper)
+    throw new Refusal(
+      409,
+      `Your account comes from ${keeper === 'hook' ? 'another site' : 'a directory'}, so it cannot be linked to a provider.`,
+    );
   await addLink(unit, user.id, upstream, identity);
   const what = `The ${nameOf(upstream)} account ${identity.label} can now sign in as ${user.username}.`;
   await tellUser(unit, user, `${nameOf(upstream)} was linked to your account`, what);

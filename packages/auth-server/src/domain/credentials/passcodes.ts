@@ -10,8 +10,8 @@ import { nameKey } from '../fields/names.ts';
 import { wholeNumber } from '../fields/schemas.ts';
 import type { Tenant } from '../tenants/find.ts';
 import type { UnitOfWork } from '../tenants/unit-of-work.ts';
-import { isDirectoryUser } from '../users/directory-links.ts';
 import { findUserByName, holdUser, lockUser, NOBODY, type User } from '../users/find.ts';
+import { KEEPERS, keeperOf } from '../users/password-keeper.ts';
 import { grouped, LONG_CODE, randomDigits } from './digits.ts';
 
 export const MAILED_MINUTES = 10;
@@ -51,9 +51,8 @@ export async function mailPasscode(unit: UnitOfWork, name: string, channel: Pass
   const { tx, vault, tenant } = unit;
   const known = await findUserByName(tx, tenant.id, name);
   const held = await holdUser(unit, known ?? NOBODY);
-  const inDirectory = await isDirectoryUser(tx, tenant.id, (held ?? NOBODY).id);
-  // A passcode would let a directory's user in after the directory has shut them out.
-  const user = held?.email && !inDirectory ? held : undefined;
+  const keeper = await keeperOf(tx, tenant.id, (held ?? NOBODY).id);
+  const user = held?.email && !keeper ? held : undefined;
   const code = randomDigits(8);
   const lifetime = MAILED_MINUTES * MINUTE;
   const row = {
@@ -93,9 +92,12 @@ export async function issuePasscode(
   }
   const user = await lockUser(unit, userId);
   if (user.disabled) throw new Refusal(409, `The user ${user.username} is disabled.`);
-  if (await isDirectoryUser(tx, tenant.id, user.id)) {
-    throw new Refusal(409, `The user ${user.username} signs in through the directory.`);
-  }
+  const keeper = await keeperOf(tx, tenant.id, user.id);
+  if (keeper)
+    throw new Refusal(
+      409,
+      `The user ${user.username} signs in through ${KEEPERS[keeper].toAdministrator.toLowerCase()}.`,
+    );
   const [code, holder, expiresAt] = [randomDigits(LONG_CODE), holderOf(vault, tenant, user), after(days * DAY)];
   await tx.query('DELETE FROM grantwell.passcodes WHERE holder = $1 AND asker IS NULL', [holder]);
   const hash = hashOf(vault, tenant, user, code);

@@ -21,6 +21,8 @@ export interface Setup {
 export interface SetupOwner {
   user: User;
   key: string;
+  /** Set if a sign-in demands the factor, so that it may be set up even where that is off. */
+  demanded?: boolean;
 }
 
 const setups = ({ tx, vault, tenant }: UnitOfWork) => records<Setup>(tx, vault, tenant.id, 'SecondFactorSetup');
@@ -32,7 +34,8 @@ export const findSetup = async (unit: UnitOfWork, owner: SetupOwner): Promise<Se
 /** `replaces` is the id of the factor that the user has just passed, if any. */
 export async function beginSetup(unit: UnitOfWork, owner: SetupOwner, replaces?: string): Promise<Setup> {
   const { tenant } = unit;
-  if (!maySetUp(tenant, owner.user)) throw new Refusal(403, 'Setting up an authenticator app is off here.');
+  if (!owner.demanded && !maySetUp(tenant, owner.user))
+    throw new Refusal(403, 'Setting up an authenticator app is off here.');
   const seed = await randomSeed();
   const setup = { seed, uri: await seedUri(seed, tenant.settings.name, owner.user.username), replaces };
   await setups(unit).put(idOf(owner), setup, SETUP_LIFETIME);

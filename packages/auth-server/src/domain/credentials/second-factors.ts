@@ -74,15 +74,16 @@ export async function renewRecoveryCodes(unit: UnitOfWork, user: User): Promise<
 
 export type Due = 'code' | 'passkey' | 'setup';
 
-/** The second step that a sign-in still needs, if any. */
+/** The second step that a sign-in still needs, if any. `demanded` is for one that the tenant's settings do not ask for. */
 export async function secondFactorDue(
   db: Queryable,
   tenant: Tenant,
   { user, amr }: { user: User; amr: string[] },
+  demanded = false,
 ): Promise<Due | undefined> {
   if (amr.includes('mfa')) return undefined;
   if (await findFactor(db, tenant.id, user.id)) return 'code';
-  if (!needsSecondFactor(tenant, user)) return undefined;
+  if (!demanded && !needsSecondFactor(tenant, user)) return undefined;
   // Otherwise whoever knew the password could get round the passkey by setting up an app of their own.
   return takesPasskeys(tenant) && (await listPasskeys(db, tenant.id, user.id)).length > 0 ? 'passkey' : 'setup';
 }

@@ -3,8 +3,8 @@ import type { Tenant } from '../tenants/find.ts';
 import type { TenantSettings } from '../tenants/settings.ts';
 import type { UnitOfWork } from '../tenants/unit-of-work.ts';
 import { nameOf } from '../tenants/upstream-settings.ts';
-import { isDirectoryUser } from '../users/directory-links.ts';
 import { lockUser, type User } from '../users/find.ts';
+import { keeperOf } from '../users/password-keeper.ts';
 import { listPasskeys, takesPasskeys } from './passkeys.ts';
 import { findFactor } from './second-factors.ts';
 import { listLinks } from './upstream-links.ts';
@@ -14,12 +14,13 @@ export async function hasWayIn(unit: UnitOfWork, userId: string): Promise<boolea
   const { tx, tenant, sendsMail } = unit;
   // The lock makes two removals take turns. Otherwise each could count on the way in that the other removes.
   const user = await lockUser(unit, userId);
+  const keeper = await keeperOf(tx, tenant.id, userId);
   const works: Record<TenantSettings['sign_in'][number], boolean> = {
-    password: user.passwordHash !== null,
-    passcode: sendsMail && user.email_verified,
+    password: user.passwordHash !== null || keeper === 'hook',
+    passcode: sendsMail && user.email_verified && !keeper,
     passkey: takesPasskeys(tenant) && (await listPasskeys(tx, tenant.id, userId)).length > 0,
     upstream: (await listLinks(tx, tenant, userId)).length > 0,
-    ldap: await isDirectoryUser(tx, tenant.id, userId),
+    ldap: keeper === 'directory',
   };
   return tenant.settings.sign_in.some((way) => works[way]);
 }
@@ -38,10 +39,12 @@ export async function otherWaysIn({ tx, tenant }: UnitOfWork, userId: string): P
 }
 
 export async function credentialsOf(db: Queryable, tenant: Tenant, user: User) {
+  const keeper = await keeperOf(db, tenant.id, user.id);
   return {
     has_password: user.passwordHash !== null,
     has_second_factor: (await findFactor(db, tenant.id, user.id)) !== undefined,
     passkeys: (await listPasskeys(db, tenant.id, user.id)).length,
-    in_directory: await isDirectoryUser(db, tenant.id, user.id),
+    in_directory: keeper === 'directory',
+    in_password_hook: keeper === 'hook',
   };
 }

@@ -37,8 +37,26 @@ interface Refresh {
   grant: Grant;
   token: RefreshToken;
   caller: Caller;
+  /** When the grant was read, by `performance.now()`. */
+  readAt: number;
   /** Is told if the rotation has committed, and also if it has failed, since it may commit all the same. */
   onRotation(rotation: Rotation): void;
+}
+
+/** A repeat is judged as of its arrival, so the time that a hook takes does not turn it into reuse. */
+function graceOf({ issuance, readAt }: Refresh): number {
+  const grace = issuance.client.settings.refresh_grace;
+  return grace && grace + (performance.now() - readAt) / 1000;
+}
+
+/** A repeat that was refused within its grace period has not been answered. The period begins anew when it is. */
+export async function reopenGrace({ db, vault }: Store, refresh: Refresh): Promise<void> {
+  await db.query(
+    `UPDATE grantwell.grants SET ${UNANSWERED}, replies = '{}' WHERE id = (
+       SELECT id FROM grantwell.grants WHERE id = $1 AND refresh_hash = $2
+         AND greatest(${UPTIME} - rotated_at_uptime, 0) < $3 FOR NO KEY UPDATE SKIP LOCKED)`,
+    [refresh.grant.id, successorOf(vault, refresh.token).hash, graceOf(refresh)],
+  );
 }
 
 /**
@@ -61,7 +79,7 @@ export async function rotate(store: Store, refresh: Refresh): Promise<Granted | 
     token: token.hash,
     successor: successor.hash,
     reply: rotation.reply,
-    grace: issuance.client.settings.refresh_grace,
+    grace: graceOf(refresh),
     roles: grant.user.roles,
     now: now(),
     expiry,

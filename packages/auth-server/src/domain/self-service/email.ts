@@ -4,11 +4,11 @@ import { mailJob } from '../../platform/mail/mail.ts';
 import type { Store } from '../../platform/storage/store.ts';
 import { DAY } from '../../platform/time/clock.ts';
 import { nameKey } from '../fields/names.ts';
-import { isDirectoryUser } from '../users/directory-links.ts';
 import { updateUser } from '../users/edit.ts';
 import { lockUnchangedUser } from '../users/find.ts';
 import { dropLinks, type Link, linkKind } from '../users/links.ts';
 import { tellUser } from '../users/notices.ts';
+import { KEEPERS, keeperOf } from '../users/password-keeper.ts';
 import { isNameTaken } from '../users/taken-names.ts';
 import { countMailRequest } from './mail-limits.ts';
 import { deadLink, IGNORE, linkTo, takenMail } from './mailing.ts';
@@ -21,8 +21,8 @@ const links = linkKind<PendingEmail['value']>('email', DAY);
 /** Says why the user cannot change or verify their address here. Undefined if they can. */
 export async function whyEmailIsFixed(store: Store, { tenant, user }: Owner): Promise<string | undefined> {
   if (!store.sendsMail) return 'This server sends no mail, so it cannot confirm an address.';
-  if (await isDirectoryUser(store.db, tenant.id, user.id)) return "Your organisation's directory holds your address.";
-  return undefined;
+  const keeper = await keeperOf(store.db, tenant.id, user.id);
+  return keeper && `${KEEPERS[keeper].toUser} holds your address.`;
 }
 
 /** Nothing changes until the link is confirmed. The steps are the same whether or not the address is taken. */

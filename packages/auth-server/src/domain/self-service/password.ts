@@ -3,15 +3,16 @@ import type { Store } from '../../platform/storage/store.ts';
 import { otherWaysIn } from '../credentials/ways-in.ts';
 import { hashNewPassword } from '../passwords/policy.ts';
 import { transact } from '../tenants/unit-of-work.ts';
-import { isDirectoryUser } from '../users/directory-links.ts';
 import { lockUnchangedUser } from '../users/find.ts';
+import { KEEPERS, keeperOf } from '../users/password-keeper.ts';
 import { replacePassword } from '../users/passwords.ts';
 import type { Owner } from './requester.ts';
 import { keepsPasswords } from './switches.ts';
 
 /** Says why the user cannot choose a password here. Undefined if they can. */
 export async function whyPasswordIsFixed({ db }: Store, { tenant, user }: Owner): Promise<string | undefined> {
-  if (await isDirectoryUser(db, tenant.id, user.id)) return "Your organisation's directory holds your password.";
+  const keeper = await keeperOf(db, tenant.id, user.id);
+  if (keeper) return `${KEEPERS[keeper].toUser} holds your password. It cannot be changed here.`;
   return keepsPasswords(tenant) ? undefined : 'Passwords are turned off here.';
 }
 

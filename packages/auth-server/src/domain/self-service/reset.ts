@@ -8,10 +8,10 @@ import { otherWaysIn } from '../credentials/ways-in.ts';
 import { hashNewPassword } from '../passwords/policy.ts';
 import type { Tenant } from '../tenants/find.ts';
 import { transact } from '../tenants/unit-of-work.ts';
-import { isDirectoryUser } from '../users/directory-links.ts';
 import { updateUser } from '../users/edit.ts';
 import { findUserByName, holdUser, lockUnchangedUser, NOBODY, type User } from '../users/find.ts';
 import { type Link, linkKind } from '../users/links.ts';
+import { type Keeper, keeperOf } from '../users/password-keeper.ts';
 import { replacePassword } from '../users/passwords.ts';
 import { handToAddressOwner } from '../users/unproven.ts';
 import { countMailRequest } from './mail-limits.ts';
@@ -28,8 +28,11 @@ export type PendingReset = Link<{ target: string | undefined }> & { user: User }
 
 const links = linkKind<PendingReset['value']>('reset', HOUR);
 
-const IN_THE_DIRECTORY =
-  "You sign in with the password of your organisation's directory, which cannot be reset here. Ask its administrator.";
+const KEPT_ELSEWHERE: Record<Keeper, string> = {
+  directory:
+    "You sign in with the password of your organisation's directory, which cannot be reset here. Ask its administrator.",
+  hook: 'The site where you made your account holds your password, so it cannot be reset here. Reset it there.',
+};
 
 export function requireReset(store: Store, tenant: Tenant): void {
   if (!allowsPasswordReset(store, tenant)) throw new Refusal(403, 'Resetting a password by mail is turned off here.');
@@ -42,7 +45,7 @@ export async function requestReset(store: Store, { tenant, actor }: Requester, n
   await transact(store, tenant, actor, async (unit) => {
     const { tx } = unit;
     const user = await holdUser(unit, (await findUserByName(tx, tenant.id, name)) ?? NOBODY);
-    const inDirectory = await isDirectoryUser(tx, tenant.id, (user ?? NOBODY).id);
+    const keeper = await keeperOf(tx, tenant.id, (user ?? NOBODY).id);
     const token = await links.issue(unit, user, { target });
     const offer: Partial<Mail> = {
       paragraphs: [`Choose a new password for ${user?.username}.`, 'The link works once, for an hour.', IGNORE],
@@ -51,19 +54,19 @@ export async function requestReset(store: Store, { tenant, actor }: Requester, n
     const mail = mailJob(tenant, {
       to: user?.email,
       subject: `Your password at ${tenant.settings.name}`,
-      paragraphs: [IN_THE_DIRECTORY, IGNORE],
+      paragraphs: [KEPT_ELSEWHERE[keeper ?? 'directory'], IGNORE],
       lifetime: HOUR,
-      ...(!inDirectory && offer),
+      ...(!keeper && offer),
     });
     await emit(unit, { type: 'password_reset.requested', userId: user?.id }, mail);
   });
 }
 
-/** Finds no link for a directory's user: a local password would let them in after the directory has shut them out. */
+/** Finds no link for a user whose password is kept elsewhere. */
 export async function findReset(store: Store, tenant: Tenant, token: string): Promise<PendingReset | undefined> {
   requireReset(store, tenant);
   const link = await links.find(store, tenant.id, token);
-  if (!link?.user || (await isDirectoryUser(store.db, tenant.id, link.user.id))) return undefined;
+  if (!link?.user || (await keeperOf(store.db, tenant.id, link.user.id))) return undefined;
   return { ...link, user: link.user };
 }
 

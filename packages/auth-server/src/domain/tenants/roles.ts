@@ -46,12 +46,19 @@ export async function addRoles(unit: UnitOfWork, names: string[]): Promise<strin
   return rows.map(({ name }) => name);
 }
 
-/** A role has to be declared before it is given, so that a misspelt one is an error and not a new role. */
-export async function requireRoles({ tx, tenant }: UnitOfWork, given: string[]): Promise<void> {
+async function refuseUnknown(db: Queryable, tenantId: string, given: string[], locking = ''): Promise<void> {
   const names = declarable(given);
   if (names.length === 0) return;
-  const sql = 'SELECT name FROM grantwell.roles WHERE tenant_id = $1 AND name = ANY ($2) FOR KEY SHARE';
-  const rows = await tx.query<{ name: string }>(sql, [tenant.id, names]);
+  const sql = `SELECT name FROM grantwell.roles WHERE tenant_id = $1 AND name = ANY ($2) ${locking}`;
+  const rows = await db.query<{ name: string }>(sql, [tenantId, names]);
   const unknown = names.find((name) => !rows.some((row) => row.name === name));
   if (unknown) throw refuseField('roles', `the tenant has no role ${JSON.stringify(unknown)}`);
 }
+
+/** A role has to be declared before it is given, so that a misspelt one is an error and not a new role. */
+export const requireRoles = ({ tx, tenant }: UnitOfWork, given: string[]): Promise<void> =>
+  refuseUnknown(tx, tenant.id, given, 'FOR KEY SHARE');
+
+/** As `requireRoles`, ahead of the transaction that gives them. */
+export const checkRolesExist = (db: Queryable, tenantId: string, given: string[]): Promise<void> =>
+  refuseUnknown(db, tenantId, given);

@@ -3,6 +3,7 @@ import { publicUrl } from '@grantwell/shared/settings';
 import { z } from 'zod';
 import { USUAL_RETENTION_DAYS } from '../../platform/audit/retention.ts';
 import { DAY, MINUTE } from '../../platform/time/clock.ts';
+import { customGrantType } from '../fields/grant-types.ts';
 import { conferrableRole, label, roleName, seconds, setOf } from '../fields/schemas.ts';
 import { settingsFormat } from '../fields/stored-settings.ts';
 import { colour, logo } from './branding.ts';
@@ -49,6 +50,8 @@ export const tenantSettings = z.strictObject({
   developer_portal: z.enum(['off', 'open', 'approval']).default('off'),
   owin: owinSettings.nullish(),
   hooks: hookSettings.nullish(),
+  /** Grant types that the `grant` hook answers. */
+  custom_grant_types: setOf(customGrantType).default([]),
   webhooks: z.array(webhookSettings).max(20, 'is limited to 20 entries').default([]),
   password_min_length: z.int().min(8).max(128).default(12),
   /** How long a browser stays signed in without being seen. */

@@ -1,4 +1,4 @@
-import { anyRow, lock, type Queryable } from '@grantwell/shared/database';
+import { lock, type Queryable } from '@grantwell/shared/database';
 import { Refusal } from '@grantwell/shared/errors';
 import { emit } from '../../platform/events/emit.ts';
 import { email, username } from '../fields/names.ts';
@@ -8,11 +8,6 @@ import { addUser } from './add.ts';
 import { updateUser } from './edit.ts';
 import type { UserChanges } from './fields.ts';
 import { lockUser, type User } from './find.ts';
-
-/** Whether the directory, and not this server, holds the user's password. */
-export async function isDirectoryUser(db: Queryable, tenantId: string, userId: string): Promise<boolean> {
-  return anyRow(db, 'SELECT FROM grantwell.directory_links WHERE tenant_id = $1 AND user_id = $2', [tenantId, userId]);
-}
 
 /** Someone whose password the directory has accepted. */
 export interface Person {
@@ -24,16 +19,32 @@ export interface Person {
   roles: string[];
 }
 
+/** A keeper of passwords takes away only roles that it gave, so those that an administrator gave stay. */
+export const withGivenRoles = (held: string[], givenBefore: string[], givenNow: string[]): string[] => [
+  ...new Set([...held.filter((role) => givenNow.includes(role) || !givenBefore.includes(role)), ...givenNow]),
+];
+
+const findLink = async (db: Queryable, tenantId: string, { entryId }: Person) =>
+  (
+    await db.query<{ user_id: string; roles: string[] }>(
+      'SELECT user_id, roles FROM grantwell.directory_links WHERE tenant_id = $1 AND entry_id = $2',
+      [tenantId, entryId],
+    )
+  )[0];
+
+export const hasAccount = async (db: Queryable, tenantId: string, person: Person): Promise<boolean> =>
+  (await findLink(db, tenantId, person)) !== undefined;
+
 /** A name that another account holds is refused before anything is written, so the transaction can go on. */
 function unlessTaken(error: unknown): undefined {
   if (error instanceof Refusal && error.status === 409) return undefined;
   throw error;
 }
 
-async function addPerson(unit: UnitOfWork, person: Person): Promise<User | undefined> {
+async function addPerson(unit: UnitOfWork, person: Person, endowment: UserChanges): Promise<User | undefined> {
   const name = username.safeParse(person.username).data;
   if (name === undefined) return undefined;
-  const user = await addUser(unit, { username: name, roles: unit.tenant.settings.default_roles }).catch(unlessTaken);
+  const user = await addUser(unit, { ...endowment, username: name }).catch(unlessTaken);
   if (!user) return undefined;
   const sql = `INSERT INTO grantwell.directory_links VALUES ($1, $2, $3, '{}')`;
   await unit.tx.query(sql, [unit.tenant.id, person.entryId, user.id]);
@@ -43,23 +54,22 @@ async function addPerson(unit: UnitOfWork, person: Person): Promise<User | undef
 
 /**
  * Creates or updates the user for a directory entry. The user is found by the entry's id alone, never by a name.
- * Undefined if a new user cannot have the entry's user name.
+ * Undefined if a new user cannot have the entry's user name, or is not admitted with an `endowment`.
  */
-export async function syncPerson(unit: UnitOfWork, person: Person): Promise<User | undefined> {
+export async function syncPerson(unit: UnitOfWork, person: Person, endowment?: UserChanges): Promise<User | undefined> {
   const { tx, tenant } = unit;
   const key = [tenant.id, person.entryId];
   await lock(tx, `directory entry ${tenant.id} ${person.entryId.toString('hex')}`);
-  const [link] = await tx.query<{ user_id: string; roles: string[] }>(
-    'SELECT user_id, roles FROM grantwell.directory_links WHERE tenant_id = $1 AND entry_id = $2',
-    key,
-  );
-  const user = link ? await lockUser(unit, link.user_id) : await addPerson(unit, person);
+  const link = await findLink(tx, tenant.id, person);
+  const user = link ? await lockUser(unit, link.user_id) : endowment && (await addPerson(unit, person, endowment));
   if (!user) return undefined;
 
-  const kept = user.roles.filter((role) => person.roles.includes(role) || !link?.roles.includes(role));
   const address = email.safeParse(person.email).data ?? null;
   const steps: UserChanges[] = [
-    { roles: [...new Set([...kept, ...person.roles])], name: label.safeParse(person.name).data ?? null },
+    {
+      roles: withGivenRoles(user.roles, link?.roles ?? [], person.roles),
+      name: label.safeParse(person.name).data ?? null,
+    },
     { username: username.safeParse(person.username).data },
     { email: address, email_verified: address !== null },
   ];

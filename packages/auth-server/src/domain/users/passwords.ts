@@ -10,9 +10,9 @@ import { forgaveSpaces } from '../passwords/legacy/verify.ts';
 import { checkNewPassword } from '../passwords/policy.ts';
 import { endDevicesBut, endUserGrants } from '../revocation/end-grants.ts';
 import type { UnitOfWork } from '../tenants/unit-of-work.ts';
-import { isDirectoryUser } from './directory-links.ts';
 import { lockUser, requireUserById, type User } from './find.ts';
 import { noticeTo } from './notices.ts';
+import { KEEPERS, keeperOf } from './password-keeper.ts';
 
 /**
  * Takes as long for an unknown user as for a real one. On a match, an imported or outdated hash is replaced, even if
@@ -60,10 +60,8 @@ export async function replacePassword(unit: UnitOfWork, id: string, change: Pass
 /** Sets a password as an administrator. `hashed` is its hash, if `hashAhead` has made it already. */
 export async function setPassword(unit: UnitOfWork, id: string, password: string, hashed?: string): Promise<void> {
   const user = await requireUserById(unit.tx, unit.tenant.id, id);
-  // A local password would let the user in after the directory has shut them out.
-  if (await isDirectoryUser(unit.tx, unit.tenant.id, id)) {
-    throw new Refusal(409, `The directory holds the password of ${user.username}.`);
-  }
+  const keeper = await keeperOf(unit.tx, unit.tenant.id, id);
+  if (keeper) throw new Refusal(409, `${KEEPERS[keeper].toAdministrator} holds the password of ${user.username}.`);
   await checkNewPassword(unit.tenant, password, user);
   const hash = hashed ?? (await hashPassword(password));
   const what = `An administrator set a new password for ${user.username}, and every device was signed out.`;

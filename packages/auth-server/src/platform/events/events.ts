@@ -19,6 +19,7 @@ export type Event =
   | Of<'user.revoked', OfUser & ({ grants: number } | { kept: string })>
   | Of<'user.password_changed' | 'user.password_imported' | 'user.settings_changed', OfUser>
   | Of<'user.signed_out' | 'user.handed_over' | 'directory.linked' | 'email_confirmation.requested', OfUser>
+  | Of<'password_hook.linked' | 'password_hook.unlinked', OfUser>
   | Of<'users.imported', { created: number; updated: number; skipped: number }>
   | Of<'sign_up.requested', { taken: boolean }>
   | Of<'password_reset.requested', OfAnyone>

@@ -10,6 +10,7 @@ import { Unavailable } from '@grantwell/shared/errors';
 import { migrate } from '@grantwell/shared/migrate';
 import type { AuthSettings } from '@grantwell/shared/settings';
 import { authSchema } from '../../../../../migrations/auth/index.ts';
+import { createHookHost, type HookHost } from '../hooks/host.ts';
 import { createOutbound, type Outbound } from '../outbound/request.ts';
 import { createRootKey, readRootKey } from './root-key.ts';
 import { createVault, type Vault } from './vault.ts';
@@ -23,6 +24,7 @@ export interface Store {
   /** False if the server has no way to send mail. The features that need mail are then off. */
   sendsMail: boolean;
   outbound: Outbound;
+  hooks: HookHost;
 }
 
 /** The store, or a transaction with the store's vault. */
@@ -37,7 +39,14 @@ export async function openStore(settings: AuthSettings, options?: DatabaseOption
     await migrate(settings.databaseUrl, authSchema);
     const vault = createVault(existing ?? (await createRootKey(db, secret, oldSecret)));
     const sendsMail = Boolean(settings.smtpUrl || settings.demo);
-    return { db, vault, rootIssuer: settings.issuer, sendsMail, outbound: createOutbound(settings.fetchAllow) };
+    return {
+      db,
+      vault,
+      rootIssuer: settings.issuer,
+      sendsMail,
+      outbound: createOutbound(settings.fetchAllow),
+      hooks: createHookHost(),
+    };
   } catch (error) {
     await db.close();
     throw error instanceof Unavailable ? cannotUseDatabase(error.cause) : error;

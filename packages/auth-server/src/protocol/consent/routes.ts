@@ -1,6 +1,6 @@
 import { html } from '@grantwell/shared/http/html';
-import type { Interaction, InteractionResults } from 'oidc-provider';
-import { type Client, clientName } from '../../domain/clients/find.ts';
+import type { InteractionResults } from 'oidc-provider';
+import { clientName } from '../../domain/clients/find.ts';
 import { isSelfRegistered } from '../../domain/clients/third-party.ts';
 import { accessIn } from '../../domain/grants/access.ts';
 import { describeDestination } from '../../domain/grants/consent-wording.ts';
@@ -11,16 +11,11 @@ import { readOwnForm } from '../../http/pages/forms.ts';
 import { sendPage } from '../../http/pages/layout.ts';
 import type { Store } from '../../platform/storage/store.ts';
 import { signInPath } from '../../sign-in/sessions/return-to.ts';
-import { type BrowserSession, currentSession } from '../../sign-in/sessions/sessions.ts';
+import { currentSession } from '../../sign-in/sessions/sessions.ts';
 import type { Protocol } from '../callers/client-request.ts';
+import { ADMISSION, admitStep } from './admission.ts';
 import { askConsent, signedInAs, thirdPartyWarning } from './question.ts';
-import { interactionPath, sendWayBack } from './way-back.ts';
-
-interface Step {
-  interaction: Interaction;
-  client: Client;
-  session: BrowserSession;
-}
+import { interactionPath, type Step, sendWayBack } from './way-back.ts';
 
 /** Hands the browser back to the provider, which looks at the request again and ends it or asks for the next page. */
 async function resume(ctx: TenantContext, { interaction, session }: Step, result: InteractionResults): Promise<void> {
@@ -44,7 +39,7 @@ function sendConsentPage(store: Store, ctx: TenantContext, { interaction, client
   });
 }
 
-/** The steps between `/authorize` and the app: signing in, then consent. */
+/** The steps between `/authorize` and the app: signing in, the `sign_in` hook, then consent. */
 export function addInteractionRoutes(router: TenantRouter, { store, catalog, providers }: Protocol): void {
   /** Runs `handle` only for a live request of this browser's, with someone signed in. */
   async function withStep(ctx: TenantContext, uid: string | undefined, handle: (step: Step) => unknown) {
@@ -59,11 +54,15 @@ export function addInteractionRoutes(router: TenantRouter, { store, catalog, pro
   }
 
   router.get('/interaction/:uid', (ctx) =>
-    withStep(ctx, ctx.params.uid, (step) => {
+    withStep(ctx, ctx.params.uid, async (step) => {
       const { interaction, client, session } = step;
       const { name, reasons } = interaction.prompt;
       if (name === 'consent') {
         return client.settings.first_party ? resume(ctx, step, { consent: {} }) : sendConsentPage(store, ctx, step);
+      }
+      if (name === ADMISSION) {
+        const admitted = await admitStep(store, ctx, step);
+        return admitted && resume(ctx, step, admitted);
       }
       // prompt=login and max_age are met only by a sign-in made for this very request.
       if (session.signedInFor === ctx.path || reasons.join() === 'no_session') return resume(ctx, step, {});
@@ -76,6 +75,9 @@ export function addInteractionRoutes(router: TenantRouter, { store, catalog, pro
     await withStep(ctx, ctx.params.uid, async (step) => {
       const { interaction, client } = step;
       const { user } = step.session;
+      if (interaction.prompt.name === ADMISSION) {
+        return resume(ctx, step, { error: 'access_denied', error_description: 'the user was not let in' });
+      }
       // Someone else may have signed in since the page was shown. That user has to be asked for consent themselves.
       if (interaction.prompt.name !== 'consent' || form.get('user') !== user.id) {
         return seeOther(ctx, interactionPath(interaction));

@@ -1,10 +1,18 @@
 import { html } from '@grantwell/shared/http/html';
 import type { Interaction } from 'oidc-provider';
 import type { Catalog } from '../../domain/catalog.ts';
-import { clientName } from '../../domain/clients/find.ts';
+import { type Client, clientName } from '../../domain/clients/find.ts';
 import { isSelfRegistered } from '../../domain/clients/third-party.ts';
 import type { TenantContext } from '../../http/context/request.ts';
 import { href, sendPage } from '../../http/pages/layout.ts';
+import type { BrowserSession } from '../../sign-in/sessions/sessions.ts';
+
+/** A live authorization request of this browser's, with someone signed in. */
+export interface Step {
+  interaction: Interaction;
+  client: Client;
+  session: BrowserSession;
+}
 
 /** The query is encoded once more on the way to the sign-in page, and proxies allow an answer 4 KiB of headers. */
 const LONGEST_CARRIED = 1500;

@@ -7,6 +7,7 @@ import { seeOther, type TenantContext, type TenantRouter } from '../../http/cont
 import { readOwnForm } from '../../http/pages/forms.ts';
 import { alert, sendPage } from '../../http/pages/layout.ts';
 import type { Store } from '../../platform/storage/store.ts';
+import { admitSession } from '../../sign-in/sessions/admit.ts';
 import { requireSession } from '../../sign-in/sessions/require-session.ts';
 import type { BrowserSession } from '../../sign-in/sessions/sessions.ts';
 import { answer, findQuestion } from './answer.ts';
@@ -50,7 +51,11 @@ export function addDevicePages(router: TenantRouter, store: Store, catalog: Cata
     if (form.get('user') !== session.user.id) return seeOther(ctx, back);
     const question = await findOrAskAgain(ctx, session, typed);
     if (!question) return;
-    await answer(store, ctx, question, form.get('decision') === 'allow');
+    const allowed = form.get('decision') === 'allow';
+    const door = { client: question.client, resources: question.request.resources };
+    if (allowed && question.request.state === 'pending' && !(await admitSession(store, ctx, session, door, back)))
+      return;
+    await answer(store, ctx, question, allowed);
     seeOther(ctx, back);
   });
 }

@@ -1,6 +1,6 @@
 import { callerAddress } from '@grantwell/shared/http/requests';
 import type { Client } from '../../domain/clients/find.ts';
-import { DEVICE_GRANT } from '../../domain/clients/settings.ts';
+import { DEVICE_GRANT } from '../../domain/fields/grant-types.ts';
 import { type Asked, grantableAccess } from '../../domain/grants/access.ts';
 import { createRequest, LIFETIME, POLL_INTERVAL } from '../../domain/grants/device-requests.ts';
 import { oauthError } from '../../domain/grants/grants.ts';

@@ -1,5 +1,6 @@
 import { type Adapter, type AdapterPayload, errors, Provider } from 'oidc-provider';
 import type { Catalog } from '../../domain/catalog.ts';
+import { grantTypesOf } from '../../domain/clients/check.ts';
 import type { Client } from '../../domain/clients/find.ts';
 import { applicationType, usesSecret } from '../../domain/clients/settings.ts';
 import { type CodeRequest, hashOfCode, saveCode } from '../../domain/grants/codes.ts';
@@ -17,13 +18,14 @@ export const INTERACTION_LIFETIME = 120 * MINUTE;
 const STAND_IN_SECRET = randomSecret();
 
 /** A client as the provider sees it. `scope` is left out, because `grantableAccess` checks scopes for every grant. */
-function clientMetadata({ id, settings }: Client): AdapterPayload {
+function clientMetadata(tenant: Tenant, { id, settings }: Client): AdapterPayload {
   const byCode = settings.grant_types.includes('authorization_code');
   return {
     client_id: id,
     client_secret: usesSecret(settings) ? STAND_IN_SECRET : undefined,
     application_type: applicationType(settings),
-    grant_types: settings.grant_types,
+    // The provider would refuse the whole client for one that the tenant no longer has.
+    grant_types: settings.grant_types.filter((grant) => grantTypesOf(tenant).includes(grant)),
     response_types: byCode ? ['code'] : [],
     redirect_uris: settings.redirect_uris,
     post_logout_redirect_uris: settings.post_logout_redirect_uris,
@@ -53,7 +55,7 @@ function operations(store: Store, catalog: Catalog, tenant: Tenant, model: strin
       return {
         async find(id) {
           const client = await catalog.client(tenant.id, id);
-          return client && clientMetadata(client);
+          return client && clientMetadata(tenant, client);
         },
       };
     case 'AuthorizationCode':

@@ -1,6 +1,6 @@
 import { counter } from '@grantwell/shared/metrics/figures';
 import type { Middleware } from 'koa';
-import { GRANT_TYPES } from '../../domain/clients/settings.ts';
+import { GRANT_TYPES } from '../../domain/fields/grant-types.ts';
 
 const issued = counter('grantwell_tokens_issued_total', 'Access tokens issued.', 'grant_type');
 const refused = counter('grantwell_tokens_refused_total', 'Token requests that got no token.', 'grant_type');

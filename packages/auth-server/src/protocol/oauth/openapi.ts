@@ -1,7 +1,7 @@
 import type { JsonSchema, Operation, Paths } from '@grantwell/shared/json-api/openapi';
 import { z } from 'zod';
-import { GRANT_TYPES } from '../../domain/clients/settings.ts';
 import { settable } from '../../domain/clients/third-party.ts';
+import { GRANT_TYPES } from '../../domain/fields/grant-types.ts';
 import { DEVICE_PATH, FEED_PATH } from '../../http/context/paths.ts';
 
 const text = (description: string): JsonSchema => ({ type: 'string', description });
@@ -140,7 +140,9 @@ export const protocolPaths: Paths = {
     state: text('Comes back with the browser.'),
   }),
   '/token': post('Get a token', 'RFC 6749. The client must be allowed the grant type.', {
-    grant_type: { type: 'string', enum: [...GRANT_TYPES] },
+    grant_type: {
+      anyOf: [{ type: 'string', enum: [...GRANT_TYPES] }, text("One of the tenant's custom_grant_types.")],
+    },
     ...access,
     username: text('For password and passcode: a user name or an email address.'),
     password: text('For password.'),

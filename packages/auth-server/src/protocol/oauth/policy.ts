@@ -10,6 +10,7 @@ import { asDescription } from '../../http/answer-errors.ts';
 import { replaceAccess } from '../../platform/oidc-provider/internals.ts';
 import type { Store } from '../../platform/storage/store.ts';
 import { clientOf } from '../callers/client-request.ts';
+import { ADMISSION, awaitsAdmission } from '../consent/admission.ts';
 import { isEasilyImitated } from './native-apps.ts';
 
 /**
@@ -50,7 +51,7 @@ async function isNotHintedUser(ctx: KoaContextWithOIDC, isKnownToApp: () => Prom
   return false;
 }
 
-/** When the browser has to see a page: the provider's reasons to sign in, and our own record of consent. */
+/** When the browser has to see a page: the provider's reasons to sign in, the `sign_in` hook, and our record of consent. */
 export function createPolicy(store: Store, catalog: Catalog, tenant: Tenant): interactionPolicy.Prompt[] {
   const { Check, Prompt, base } = interactionPolicy;
   async function isAllowed(ctx: KoaContextWithOIDC, access: Access): Promise<boolean> {
@@ -76,5 +77,11 @@ export function createPolicy(store: Store, catalog: Catalog, tenant: Tenant): in
     { name: 'consent', requestable: true },
     new Check('consent_missing', 'the user has not allowed this', needsConsent),
   );
-  return [login, selectAccount, consent];
+  const admission = new Prompt(
+    { name: ADMISSION },
+    new Check('not_admitted', 'the user must give a second factor', 'interaction_required', async (ctx) =>
+      awaitsAdmission(store, ctx, await clientOf(catalog, tenant, ctx)),
+    ),
+  );
+  return [login, selectAccount, admission, consent];
 }

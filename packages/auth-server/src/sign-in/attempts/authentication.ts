@@ -8,6 +8,8 @@ export interface Authentication {
   amr: string[];
   /** When the user authenticated, if not just now: an upstream provider can answer from an older sign-in. */
   authTime?: Date;
+  /** The browser session that this adds a second factor to. That is no new sign-in, so `prompt=login` is not met by it. */
+  stepsUp?: { id: string; authTime: Date; signedInFor: string } | undefined;
   /** Spends a one-time credential, in the transaction that signs the user in. False if it was spent meanwhile. */
   spend?(unit: UnitOfWork): Promise<boolean>;
 }

@@ -1,10 +1,12 @@
 import { lock } from '@grantwell/shared/database';
 import { nameKey } from '../../domain/fields/names.ts';
+import { DENIED_BY_HOOK } from '../../domain/hooks/sign-in.ts';
 import type { Tenant } from '../../domain/tenants/find.ts';
 import { transact } from '../../domain/tenants/unit-of-work.ts';
 import { readCookie, writeCookie } from '../../http/context/cookies.ts';
 import { actorOf, type TenantContext } from '../../http/context/request.ts';
 import { emit } from '../../platform/events/emit.ts';
+import { Denied } from '../../platform/hooks/denial.ts';
 import type { Actor, Rows, Store } from '../../platform/storage/store.ts';
 import { countTry, type Limit, networkOf, readCounts, tooManyTries } from '../../platform/storage/throttle.ts';
 import type { Vault } from '../../platform/storage/vault.ts';
@@ -21,7 +23,20 @@ export interface Attempt {
 }
 
 /** The result of checking a credential. `cause` goes to the audit log, never to the caller. */
-export type Verdict<Result> = { right: Result } | { cause: string; userId?: string | undefined };
+export type Verdict<Result> = { right: Result } | Wrong;
+
+interface Wrong {
+  cause: string;
+  userId?: string | undefined;
+  /** Thrown once the guess has been counted. */
+  refusal?: Denied;
+}
+
+/** A hook may deny wrong passwords in words of its own, so a denial counts like any other wrong guess. */
+function asWrongGuess(error: unknown): Wrong {
+  if (error instanceof Denied) return { cause: DENIED_BY_HOOK, refusal: error };
+  throw error;
+}
 
 const BY_ADDRESS: Limit = { name: 'guess-address', tries: 10, seconds: MINUTE };
 const BY_ADDRESS_HOURLY: Limit = { name: 'guess-address-hourly', tries: 100, seconds: HOUR };
@@ -78,13 +93,14 @@ export function guess<Result>(
   attempt: Attempt,
   name: string | undefined,
   check: () => Promise<Verdict<Result>>,
+  inTurn = inTurnOf,
 ): Promise<Result | undefined> {
   const { tenant, actor, clientId } = attempt;
   const counters = countersOf(store.vault, attempt, name);
   const network = networkOf(actor.address ?? '');
-  return inTurnOf(network, async () => {
+  return inTurn(network, async () => {
     await refuseIfThrottled(store, counters);
-    const verdict = await check();
+    const verdict = await check().catch(asWrongGuess);
     // Concurrent guesses all pass the first check of the limits. Checking again hides any result past a limit.
     if ('right' in verdict) return refuseIfThrottled(store, counters).then(() => verdict.right);
     await transact(store, tenant, actor, async (unit) => {
@@ -95,6 +111,7 @@ export function guess<Result>(
       // The name is not recorded: people type their password into that field.
       await emit(unit, { type: 'sign_in.failed', userId: verdict.userId, clientId, cause: verdict.cause });
     });
+    if (verdict.refusal) throw verdict.refusal;
     return undefined;
   });
 }

@@ -1,15 +1,27 @@
-import { semaphoresByKey } from '@grantwell/shared/semaphore';
+import { Unavailable } from '@grantwell/shared/errors';
+import { type Patience, semaphoresByKey } from '@grantwell/shared/semaphore';
 import { tooManyTries } from '../../platform/storage/throttle.ts';
 
-/** Far below the length of the hashing queue, so that no one address can fill it. */
-const AT_ONCE = 4;
 const MAX_QUEUED = 500;
 
-const queueOf = semaphoresByKey();
+/** Runs a network's credential checks a few at a time, in order. `work` must not ask for another turn. */
+export type Turns = <Result>(network: string, work: () => Promise<Result>) => Promise<Result>;
 
-/** Runs a network's credential checks a few at a time, in order. `work` must not call this function again. */
-export async function inTurnOf<Result>(network: string, work: () => Promise<Result>): Promise<Result> {
-  const queue = queueOf(network, AT_ONCE);
-  if (queue.waiting() >= MAX_QUEUED) throw tooManyTries('sign-ins at once from this address', 5);
-  return queue.run(work);
+function turns(atOnce: number, patience?: Patience): Turns {
+  const queueOf = semaphoresByKey();
+  return async (network, work) => {
+    const queue = queueOf(network, atOnce);
+    if (queue.waiting() >= MAX_QUEUED) throw tooManyTries('sign-ins at once from this address', 5);
+    return queue.run(work, patience);
+  };
 }
+
+/** Far below the length of the hashing queue, so that no one address can fill it. */
+export const inTurnOf = turns(4);
+
+/** For checks that wait for a hook. They queue apart, so that a hook which hangs keeps no administrator waiting. */
+export const inHookTurnOf = turns(16, {
+  ms: 5000,
+  giveUp: () =>
+    new Unavailable('Signing in is slow just now. Try again shortly.', 'earlier calls of the hook are still running'),
+});

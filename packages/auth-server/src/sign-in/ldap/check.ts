@@ -1,9 +1,11 @@
+import { admitSignUp } from '../../domain/hooks/sign-up.ts';
 import type { Login } from '../../domain/passwords/policy.ts';
 import { LDAP_SECRET_NAME, type LdapSettings, withDefaults } from '../../domain/tenants/ldap-settings.ts';
 import { readSecret } from '../../domain/tenants/secrets.ts';
 import { transact } from '../../domain/tenants/unit-of-work.ts';
-import { isDirectoryUser, syncPerson } from '../../domain/users/directory-links.ts';
+import { hasAccount, syncPerson } from '../../domain/users/directory-links.ts';
 import { findUserByName, type User } from '../../domain/users/find.ts';
+import { keeperOf } from '../../domain/users/password-keeper.ts';
 import { isPasswordOf } from '../../domain/users/passwords.ts';
 import { type Store, SYSTEM } from '../../platform/storage/store.ts';
 import type { Attempt, Verdict } from '../attempts/guesses.ts';
@@ -28,8 +30,8 @@ export async function checkWithDirectory(
   if (password === '' || password.includes('\0')) return { cause: 'unusable_password' };
   if (name.length > LONGEST_NAME) return { cause: 'unknown_user' };
   const known = await findUserByName(store.db, tenant.id, name);
-  const fromDirectory = await isDirectoryUser(store.db, tenant.id, known?.id ?? '');
-  const local = known?.passwordHash && !fromDirectory ? known : undefined;
+  const keeper = await keeperOf(store.db, tenant.id, known?.id ?? '');
+  const local = known?.passwordHash && !keeper ? known : undefined;
   const matches = await isPasswordOf(store, tenant.id, local, password);
   const admitted = matches && tenant.settings.sign_in.includes('password') && !local?.disabled ? local : undefined;
 
@@ -45,7 +47,17 @@ export async function checkWithDirectory(
   if (local)
     return { userId: local.id, cause: !matches ? 'wrong_password' : local.disabled ? 'disabled' : 'passwords_off' };
   if ('cause' in answer) return { userId: known?.id, cause: answer.cause };
-  const user = await transact(store, tenant, { ...actor, ...SYSTEM }, (unit) => syncPerson(unit, answer));
+  const fields = { username: answer.username, name: answer.name };
+  const newcomer = {
+    method: 'ldap',
+    email: answer.email ?? null,
+    email_verified: Boolean(answer.email),
+    fields,
+  } as const;
+  const endowment = (await hasAccount(store.db, tenant.id, answer))
+    ? undefined
+    : await admitSignUp(store, tenant, newcomer);
+  const user = await transact(store, tenant, { ...actor, ...SYSTEM }, (unit) => syncPerson(unit, answer, endowment));
   if (!user) return { cause: 'name_not_available' };
   return user.disabled ? { userId: user.id, cause: 'disabled' } : { right: user };
 }

@@ -4,7 +4,7 @@ import { addOwnPasskey, requireRoom } from '../../domain/credentials/edit-passke
 import { listPasskeys } from '../../domain/credentials/passkeys.ts';
 import { secondFactorDue } from '../../domain/credentials/second-factors.ts';
 import { DEFAULT_TENANT } from '../../domain/tenants/settings.ts';
-import { isDirectoryUser } from '../../domain/users/directory-links.ts';
+import { keeperOf } from '../../domain/users/password-keeper.ts';
 import { ownerOf, type TenantContext } from '../../http/context/request.ts';
 import type { Store } from '../../platform/storage/store.ts';
 import type { BrowserSession } from '../sessions/sessions.ts';
@@ -23,10 +23,12 @@ const notAdded = (): Refusal => new Refusal(400, 'The passkey could not be added
 export async function creationOptions({ db, vault }: Store, ctx: TenantContext, session: BrowserSession) {
   const { tenant } = ctx.state;
   const { user } = session;
-  // A passkey would go on working after the directory had disabled the user.
-  if (await isDirectoryUser(db, tenant.id, user.id)) {
-    throw new Refusal(403, 'Your account is kept in a directory, so it cannot have a passkey.');
-  }
+  const keeper = await keeperOf(db, tenant.id, user.id);
+  if (keeper)
+    throw new Refusal(
+      403,
+      `Your account is kept ${keeper === 'hook' ? 'at another site' : 'in a directory'}, so it cannot have a passkey.`,
+    );
   const held = await listPasskeys(db, tenant.id, user.id);
   requireRoom(held);
   return (await loadWebAuthn()).generateRegistrationOptions({

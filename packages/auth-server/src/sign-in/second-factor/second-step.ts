@@ -31,10 +31,11 @@ async function loadStep(store: Store, ctx: TenantContext): Promise<SecondStep | 
   const { tenant } = ctx.state;
   const [pending, target] = [await findPendingSignIn(store, ctx), returnTo(ctx)];
   if (!pending) return void seeOther(ctx, (await currentSession(store, ctx)) ? target : signInPath(target));
-  const due = await secondFactorDue(store.db, tenant, pending);
+  const due = await secondFactorDue(store.db, tenant, pending, pending.stepsUp !== undefined);
   if (!due) return void seeOther(ctx, signInPath(target));
   if (due !== 'setup') return { pending, target, due };
-  const findOrBegin = async (unit: UnitOfWork) => (await findSetup(unit, pending)) ?? beginSetup(unit, pending);
+  const findOrBegin = async (unit: UnitOfWork) =>
+    (await findSetup(unit, pending)) ?? beginSetup(unit, { ...pending, demanded: true });
   return { pending, target, due, setup: await transact(store, tenant, actorOf(ctx), findOrBegin) };
 }
 

@@ -9,6 +9,7 @@ import { records } from '../../platform/storage/records.ts';
 import type { Store } from '../../platform/storage/store.ts';
 import { randomSecret } from '../../platform/storage/vault.ts';
 import { type Authentication, spendAuthentication } from '../attempts/authentication.ts';
+import { currentSession } from './sessions.ts';
 
 export const SECOND_STEP_PATH = '/signin/second-factor';
 
@@ -19,6 +20,8 @@ interface PendingRecord {
   amr: string[];
   /** In milliseconds. */
   authTime: number | undefined;
+  /** The session whose user a hook has asked for a second factor. */
+  sessionId?: string | undefined;
 }
 
 /** A browser that has passed the first factor. It has no session yet, and can reach only the second step. */
@@ -39,7 +42,13 @@ export async function startPendingSignIn(store: Store, ctx: TenantContext, authn
     if (!user) return false;
     const { amr } = authn;
     const generations = { userGeneration: user.generation, tenantGeneration: tenant.generation };
-    const value = { userId: user.id, ...generations, amr, authTime: authn.authTime?.getTime() };
+    const value = {
+      userId: user.id,
+      ...generations,
+      amr,
+      authTime: authn.authTime?.getTime(),
+      sessionId: authn.stepsUp?.id,
+    };
     await pendingRecords(unit).put(key, value, SETUP_LIFETIME);
     await emit(unit, { type: 'second_factor.asked', userId: user.id, amr });
     return true;
@@ -48,14 +57,17 @@ export async function startPendingSignIn(store: Store, ctx: TenantContext, authn
   return started;
 }
 
-export async function findPendingSignIn({ db, vault }: Store, ctx: TenantContext): Promise<PendingSignIn | undefined> {
+export async function findPendingSignIn(store: Store, ctx: TenantContext): Promise<PendingSignIn | undefined> {
+  const { db, vault } = store;
   const { tenant } = ctx.state;
   const key = readCookie(ctx, 'first-factor');
   const record = key && (await pendingRecords({ tx: db, vault, tenant }).find(key));
   if (!key || !record || record.spent || record.value.tenantGeneration < tenant.generation) return undefined;
   const user = await findUser(db, tenant.id, record.value.userId);
   if (user?.generation !== record.value.userGeneration) return undefined;
-  const { amr, authTime } = record.value;
+  const { amr, authTime, sessionId } = record.value;
+  const stepsUp = sessionId ? await currentSession(store, ctx) : undefined;
+  if (sessionId && (stepsUp?.id !== sessionId || stepsUp.user.id !== user.id)) return undefined;
   const when = authTime !== undefined && { authTime: new Date(authTime) };
-  return { key, user, amr, ...when, spend: (unit) => pendingRecords(unit).spend(key) };
+  return { key, user, amr, ...when, stepsUp, spend: (unit) => pendingRecords(unit).spend(key) };
 }

@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { Refusal, refuseField } from '@grantwell/shared/errors';
 import { z } from 'zod';
 import { label } from '../../domain/fields/schemas.ts';
+import { admitSignUp } from '../../domain/hooks/sign-up.ts';
 import { hashPassword, verifyPassword } from '../../domain/passwords/hashing.ts';
 import { checkNewPassword, checkPasswordSize } from '../../domain/passwords/policy.ts';
 import { countMailRequest } from '../../domain/self-service/mail-limits.ts';
@@ -40,6 +41,12 @@ export function requireSignUp(store: Store, tenant: Tenant): void {
   if (!allowsSignUp(store, tenant)) throw new Refusal(403, 'Signing up is turned off here.');
 }
 
+const newcomer = (
+  { email, name }: { email: string; name: string | undefined },
+  hasPassword: boolean,
+  proved: boolean,
+) => ({ method: hasPassword ? 'password' : 'email', email, email_verified: proved, fields: { name } }) as const;
+
 /** Takes the same steps whether or not the address is taken. Only the mail differs. */
 export async function requestSignUp(
   store: Store,
@@ -53,6 +60,8 @@ export async function requestSignUp(
   }
   if (password !== undefined) await checkNewPassword(tenant, password, { email, name });
   await countMailRequest(store, tenant, actor, email);
+  // Asked now so that a refusal comes before the mail. What the hook gives counts when the address has been proved.
+  await admitSignUp(store, tenant, newcomer({ email, name }, password !== undefined, false));
   const hash = password === undefined ? undefined : await hashPassword(password);
   await transact(store, tenant, actor, async (unit) => {
     const taken = await isNameTaken(unit.tx, tenant.id, email);
@@ -99,13 +108,13 @@ export async function confirmSignUp(
   if (needsPassword(pending, browser)) await checkChosenPassword(store, requester, pending, password);
   const { tenant } = requester;
   const { email, name, hash } = pending.value;
+  const endowment = await admitSignUp(store, tenant, newcomer(pending.value, hash !== undefined, true));
   const id = randomUUID();
   return transact(store, tenant, actingAs(requester, id), async (unit) => {
     if (!(await links.spend(unit, pending))) throw deadLink();
     if (await isNameTaken(unit.tx, tenant.id, email)) {
       throw new Refusal(409, 'This address has an account by now. Sign in to it instead.');
     }
-    const roles = tenant.settings.default_roles;
-    return addUser(unit, { id, username: email, email, email_verified: true, name, roles }, hash);
+    return addUser(unit, { ...endowment, id, username: email, email, email_verified: true, name }, hash);
   });
 }

@@ -4,6 +4,8 @@ import { noteRequest } from '@grantwell/shared/http/requests';
 import type { Catalog } from '../../domain/catalog.ts';
 import { accountFor, linkUpstream } from '../../domain/credentials/edit-upstream-links.ts';
 import { type Identity, offeredUpstreams, requireUpstream } from '../../domain/credentials/upstream-links.ts';
+import { hasHook } from '../../domain/hooks/run.ts';
+import { admitSignUp, type Endowment } from '../../domain/hooks/sign-up.ts';
 import { transact } from '../../domain/tenants/unit-of-work.ts';
 import { nameOf, type Upstream } from '../../domain/tenants/upstream-settings.ts';
 import type { User } from '../../domain/users/find.ts';
@@ -12,6 +14,7 @@ import { plainSubmit } from '../../http/pages/fields.ts';
 import { ownForm, readOwnForm } from '../../http/pages/forms.ts';
 import type { Store } from '../../platform/storage/store.ts';
 import { guess } from '../attempts/guesses.ts';
+import { inHookTurnOf, inTurnOf } from '../attempts/turns.ts';
 import { finishSignIn } from '../sessions/finish.ts';
 import { leadingTo, pageAttempt, returnTo } from '../sessions/return-to.ts';
 import { currentSession } from '../sessions/sessions.ts';
@@ -48,6 +51,23 @@ async function resultOf(
   return { cause: 'bad_answer' };
 }
 
+async function findOrMakeAccount(store: Store, ctx: TenantContext, upstream: Upstream, identity: Identity) {
+  const { tenant } = ctx.state;
+  const { email = null, name } = identity;
+  const account = (endowment?: Endowment) =>
+    transact(store, tenant, actorOf(ctx), (unit) => accountFor(unit, upstream, identity, endowment));
+  const newcomer = {
+    method: 'upstream',
+    email,
+    email_verified: email !== null,
+    fields: { name, upstream: upstream.id },
+  } as const;
+  return (
+    (await account()) ??
+    (await account(await admitSignUp(store, tenant, newcomer))) ?? { cause: 'sign_up_off' as const }
+  );
+}
+
 async function signIn(
   store: Store,
   catalog: Catalog,
@@ -59,15 +79,18 @@ async function signIn(
   const result = await resultOf(store, ctx, upstream, request);
   const attempt = await pageAttempt(catalog, ctx, request.target);
   let cause: UpstreamFailure = 'disabled';
-  const user = await guess<User>(store, attempt, undefined, async () => {
-    const found =
-      'cause' in result
-        ? result
-        : await transact(store, tenant, actorOf(ctx), (unit) => accountFor(unit, upstream, result));
-    if (!('cause' in found)) return found.disabled ? { cause, userId: found.id } : { right: found };
-    cause = found.cause;
-    return { cause: `upstream_${cause}` };
-  });
+  const user = await guess<User>(
+    store,
+    attempt,
+    undefined,
+    async () => {
+      const found = 'cause' in result ? result : await findOrMakeAccount(store, ctx, upstream, result);
+      if (!('cause' in found)) return found.disabled ? { cause, userId: found.id } : { right: found };
+      cause = found.cause;
+      return { cause: `upstream_${cause}` };
+    },
+    hasHook(store, tenant, 'sign_up') ? inHookTurnOf : inTurnOf,
+  );
   if (!user || 'cause' in result) throw upstreamFailure(upstream, cause);
   // RFC 8176 has no value for federation. The provider's `amr` is dropped: its second factor does not count here.
   const authn = { user, amr: ['fed'], authTime: result.authTime };

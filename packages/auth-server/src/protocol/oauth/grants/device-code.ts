@@ -1,4 +1,4 @@
-import { DEVICE_GRANT } from '../../../domain/clients/settings.ts';
+import { DEVICE_GRANT } from '../../../domain/fields/grant-types.ts';
 import { findCode } from '../../../domain/grants/codes.ts';
 import { findByDeviceCode, notePoll, POLL_INTERVAL } from '../../../domain/grants/device-requests.ts';
 import { hasOldGeneration, invalidGrant, oauthError } from '../../../domain/grants/grants.ts';

@@ -11,6 +11,7 @@ import { describeUser } from '../../../domain/users/fields.ts';
 import type { User } from '../../../domain/users/find.ts';
 import type { Actor, Store } from '../../../platform/storage/store.ts';
 import type { Reply } from '../../callers/watch-replies.ts';
+import type { Once } from './once.ts';
 
 /** A request at `/token` from a client that has authenticated, and that is allowed this grant type. */
 export interface TokenRequest extends Recipient {
@@ -20,7 +21,11 @@ export interface TokenRequest extends Recipient {
   caller: Caller;
   reply: Reply;
   asked: Asked;
+  /** The parameters that the grant type names. */
   params: Record<string, string | undefined>;
+  /** All parameters, unchecked. */
+  form: Record<string, unknown>;
+  once: Once;
 }
 
 /** A user's tokens, under a grant that is new or that is being refreshed. */
@@ -31,6 +36,8 @@ export interface ForUser {
   nonce?: string | undefined;
   /** Spends what the request presented and records the token, or does neither and throws. */
   spend(): Promise<Granted>;
+  /** Called if a hook refuses or fails, so that what was presented still works when the request is sent again. */
+  putOff?(): Promise<void>;
 }
 
 /** Whom a request's token is for. An exchanged token takes its claims from the token that was presented. */

@@ -1,8 +1,8 @@
 import { Refusal } from '@grantwell/shared/errors';
 import { errors } from 'oidc-provider';
 import type { Client } from '../../../domain/clients/find.ts';
-import { PASSCODE_GRANT } from '../../../domain/clients/settings.ts';
 import { mailPasscode, type PasscodeChannel, takesPasscodes } from '../../../domain/credentials/passcodes.ts';
+import { PASSCODE_GRANT } from '../../../domain/fields/grant-types.ts';
 import { oauthError } from '../../../domain/grants/grants.ts';
 import { countMailRequest } from '../../../domain/self-service/mail-limits.ts';
 import type { Tenant } from '../../../domain/tenants/find.ts';

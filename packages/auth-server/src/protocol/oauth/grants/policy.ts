@@ -1,5 +1,6 @@
 import type { Claims } from '../../../domain/fields/custom-claims.ts';
 import { invalidGrant } from '../../../domain/grants/grants.ts';
+import type { Results } from '../../../domain/hooks/results.ts';
 import { lacksSecondFactor } from '../../../domain/tenants/second-factor-policy.ts';
 import { accessClaims } from '../../../domain/tokens/access-token.ts';
 import { identityClaims, userAsSeenBy } from '../../../domain/users/claims.ts';
@@ -14,13 +15,27 @@ export interface Decision {
   idClaims?: Claims | undefined;
   /** The user's claims that the reply may repeat beside the token. */
   identity?: Claims;
+  /** What the `token` hook adds to the reply. */
+  response?: Claims | undefined;
 }
 
 /** The rules that hold whatever the grant type. It runs before anything is spent, under no lock, and may refuse. */
-export function applyPolicy(resolution: Resolution): Decision {
-  const decision = decide(resolution);
+export function applyPolicy(resolution: Resolution, hooked?: Results['token']): Decision {
+  const decision = hooked ? decideWith(resolution, hooked) : decide(resolution);
   checkTokenSizes(resolution.issuance, decision.claims, decision.idClaims);
   return decision;
+}
+
+/** The hook's result holds no reserved claim by now. Fewer scopes are for this token alone: the grant keeps all of its own. */
+function decideWith(resolution: Resolution, hooked: Results['token']): Decision {
+  const scopes = resolution.issuance.scopes.filter((scope) => hooked.scopes?.includes(scope) ?? true);
+  const { claims, idClaims, ...rest } = decide({ ...resolution, issuance: { ...resolution.issuance, scopes } });
+  return {
+    ...rest,
+    claims: { ...claims, ...hooked.claims, scope: scopes.join(' ') },
+    idClaims: idClaims && { ...idClaims, ...hooked.id_token_claims },
+    response: hooked.response,
+  };
 }
 
 function decide(resolution: Resolution): Decision {

@@ -2,7 +2,7 @@ import { targetWithin } from '../../../domain/grants/access.ts';
 import { invalidGrant } from '../../../domain/grants/grants.ts';
 import { requireGrant } from '../../../domain/grants/refresh.ts';
 import { parseRefreshToken } from '../../../domain/grants/refresh-token.ts';
-import { rotate } from '../../../domain/grants/rotate.ts';
+import { reopenGrace, rotate } from '../../../domain/grants/rotate.ts';
 import { beginIssuance } from '../../../domain/tokens/access-token.ts';
 import { type GrantType, Outdated, required } from './grant-type.ts';
 
@@ -16,8 +16,15 @@ export const refreshToken: GrantType = {
     const grant = await requireGrant(store, request, token);
     const { user, context } = grant;
     const issuance = beginIssuance(request, targetWithin(request.tenant, request.client, context, request.asked));
-    const refresh = { issuance, grant, token, caller: request.caller, onRotation: request.reply.carries };
+    const refresh = {
+      issuance,
+      grant,
+      token,
+      caller: request.caller,
+      onRotation: request.reply.carries,
+      readAt: performance.now(),
+    };
     const spend = async () => (await rotate(store, refresh)) ?? Promise.reject(new Outdated());
-    return { subject: 'user', user, context, issuance, spend };
+    return { subject: 'user', user, context, issuance, spend, putOff: () => reopenGrace(store, refresh) };
   },
 };

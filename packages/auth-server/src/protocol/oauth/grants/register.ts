@@ -9,6 +9,7 @@ import type { Store } from '../../../platform/storage/store.ts';
 import { clientOf } from '../../callers/client-request.ts';
 import { authorizationCode } from './authorization-code.ts';
 import { clientCredentials } from './client-credentials.ts';
+import { customGrant } from './custom.ts';
 import { deviceCode } from './device-code.ts';
 import type { GrantType, TokenRequest } from './grant-type.ts';
 import { grantAnswerer } from './issue.ts';
@@ -17,7 +18,7 @@ import { password } from './password.ts';
 import { refreshToken } from './refresh-token.ts';
 import { tokenExchange } from './token-exchange.ts';
 
-const GRANTS: GrantType[] = [
+export const GRANTS: GrantType[] = [
   authorizationCode,
   refreshToken,
   clientCredentials,
@@ -30,13 +31,20 @@ const GRANTS: GrantType[] = [
 /** The provider parses the request, authenticates the client and checks its grant types. The rest is ours. */
 export function registerGrants(provider: Provider, store: Store, catalog: Catalog, tenant: Tenant): void {
   const answer = grantAnswerer(store, catalog);
-  for (const grant of GRANTS) {
+  const grants = [...GRANTS, ...tenant.settings.custom_grant_types.map(customGrant)];
+  for (const grant of grants) {
     const handle = async (ctx: KoaContextWithOIDC): Promise<void> =>
-      answer(inTenant(ctx), await clientOf(catalog, tenant, ctx), grant, ctx.oidc.params as TokenRequest['params']);
+      answer(
+        inTenant(ctx),
+        await clientOf(catalog, tenant, ctx),
+        grant,
+        ctx.oidc.params as TokenRequest['params'],
+        ctx.oidc.body,
+      );
     provider.registerGrantType(grant.name, handle, [...grant.parameters, 'scope', 'resource'], 'resource');
   }
   // A grant that is off is registered all the same: the provider would refuse every request of a client that names it.
-  const working = GRANTS.filter((grant) => grant.worksIn?.(tenant) ?? true).map(({ name }) => name);
+  const working = grants.filter((grant) => grant.worksIn?.(tenant) ?? true).map(({ name }) => name);
   // Some clients ask for all that is advertised, and the server's own scopes are for few.
   const scopes = knownScopes(tenant).filter((scope) => !isBuiltInScope(scope));
   provider.use(async (ctx, next) => {

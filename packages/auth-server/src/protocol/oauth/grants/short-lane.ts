@@ -5,6 +5,7 @@ import type { Client } from '../../../domain/clients/find.ts';
 import { isClientSecret } from '../../../domain/clients/secrets.ts';
 import { usesSecret } from '../../../domain/clients/settings.ts';
 import type { TenantContext } from '../../../http/context/request.ts';
+import { Denied } from '../../../platform/hooks/denial.ts';
 import type { Store } from '../../../platform/storage/store.ts';
 import { clientCredentials } from './client-credentials.ts';
 import { grantAnswerer } from './issue.ts';
@@ -31,6 +32,7 @@ function secretOf(ctx: TenantContext, client: Client, params: Record<string, str
 /**
  * Answers a plain, successful client-credentials request without the provider's pipeline, which costs more than
  * the signature. Returns false for all else, errors included. The grant stores nothing, so it can be asked again.
+ * A hook's denial is thrown, so that the hook is asked once.
  */
 export function shortLane(store: Store, catalog: Catalog) {
   const answer = grantAnswerer(store, catalog);
@@ -44,7 +46,7 @@ export function shortLane(store: Store, catalog: Catalog) {
     try {
       await answer(ctx, client, clientCredentials, params);
     } catch (error) {
-      if (error instanceof Refusal && error.status < 500) return false;
+      if (error instanceof Refusal && error.status < 500 && !(error instanceof Denied)) return false;
       throw error;
     }
     noteRequest(ctx, { lane: 'short' });

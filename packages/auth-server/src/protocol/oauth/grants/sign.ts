@@ -33,6 +33,7 @@ export async function signTokens(
   const idClaims = decision.idClaims && { ...decision.idClaims, sid: granted?.sid ?? undefined, at_hash: accessToken };
   return {
     ...Object.fromEntries(chosen.map((name) => [name, known[name]])),
+    ...decision.response,
     ...moreFields,
     access_token: accessToken,
     token_type: tokenTypeOf(claims),

@@ -1,5 +1,5 @@
 import { Refusal } from '@grantwell/shared/errors';
-import { EXCHANGE_GRANT } from '../../../domain/clients/settings.ts';
+import { EXCHANGE_GRANT } from '../../../domain/fields/grant-types.ts';
 import { exchange } from '../../../domain/tokens/exchange.ts';
 import { type GrantType, required } from './grant-type.ts';
 

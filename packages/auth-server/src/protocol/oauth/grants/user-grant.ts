@@ -2,6 +2,7 @@ import type { Refusal } from '@grantwell/shared/errors';
 import { secondFactorDue } from '../../../domain/credentials/second-factors.ts';
 import { grantableAccess, targetWithin } from '../../../domain/grants/access.ts';
 import { createGrant, invalidGrant, oauthError } from '../../../domain/grants/grants.ts';
+import { admitSignIn } from '../../../domain/hooks/sign-in.ts';
 import { actingAs } from '../../../domain/self-service/requester.ts';
 import { transact } from '../../../domain/tenants/unit-of-work.ts';
 import { beginIssuance } from '../../../domain/tokens/access-token.ts';
@@ -20,8 +21,9 @@ async function addSecondFactor(
   attempt: Attempt,
   first: Authentication,
   otp: string | undefined,
+  demanded = false,
 ): Promise<Authentication> {
-  const due = await secondFactorDue(store.db, attempt.tenant, first);
+  const due = await secondFactorDue(store.db, attempt.tenant, first, demanded);
   if (!due) return first;
   const account = `${attempt.tenant.issuer}/account`;
   if (due === 'setup')
@@ -46,7 +48,12 @@ export async function signInByGrant(
   const attempt = { tenant, actor, clientId: client.id };
   const first = await prove(attempt);
   if (!first) throw invalidGrant(wrong);
-  const authn = await addSecondFactor(store, attempt, first, params.otp);
+  const proved = await addSecondFactor(store, attempt, first, params.otp);
+  const entry = { tenant, client, user: proved.user, amr: proved.amr, resources: access.resources, actor };
+  const admission = await request.once(['sign_in', entry.user.id, entry.user.roles, entry.amr], () =>
+    admitSignIn(store, entry),
+  );
+  const authn = admission === 'admitted' ? proved : await addSecondFactor(store, attempt, proved, params.otp, true);
   const issuance = beginIssuance(request, target);
   const { user, amr } = authn;
   const context = { ...access, authTime: now(), amr };

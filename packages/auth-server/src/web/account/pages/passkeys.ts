@@ -4,7 +4,7 @@ import { z } from 'zod';
 import { removeOwnPasskey, renamePasskey } from '../../../domain/credentials/edit-passkeys.ts';
 import { listPasskeys, type Passkey, requirePasskey, takesPasskeys } from '../../../domain/credentials/passkeys.ts';
 import { label } from '../../../domain/fields/schemas.ts';
-import { isDirectoryUser } from '../../../domain/users/directory-links.ts';
+import { keeperOf } from '../../../domain/users/password-keeper.ts';
 import { seeOther, type TenantContext, type TenantRouter } from '../../../http/context/request.ts';
 import { field, hidden, row, section, submit, timeOf } from '../../../http/pages/fields.ts';
 import { addFormPage } from '../../../http/pages/form-page.ts';
@@ -32,7 +32,7 @@ const history = ({ createdAt, usedAt }: Passkey) =>
 export async function passkeySection(store: Store, ctx: TenantContext, { user }: BrowserSession): Promise<Content> {
   const { tenant } = ctx.state;
   const held = await listPasskeys(store.db, tenant.id, user.id);
-  const offered = takesPasskeys(tenant) && !(await isDirectoryUser(store.db, tenant.id, user.id));
+  const offered = takesPasskeys(tenant) && !(await keeperOf(store.db, tenant.id, user.id));
   if (!offered && held.length === 0) return undefined;
   const changeButton = ({ id, name }: Passkey) => rowButton(ctx, `/account/passkeys/${id}`, 'Change', name);
   const add = button(ctx, ADD, 'Add a passkey');

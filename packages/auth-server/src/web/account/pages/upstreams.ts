@@ -2,7 +2,7 @@ import { type Content, html } from '@grantwell/shared/http/html';
 import { unlinkUpstream } from '../../../domain/credentials/edit-upstream-links.ts';
 import { listLinks, offeredUpstreams, requireUpstream } from '../../../domain/credentials/upstream-links.ts';
 import { nameOf, type Upstream } from '../../../domain/tenants/upstream-settings.ts';
-import { isDirectoryUser } from '../../../domain/users/directory-links.ts';
+import { keeperOf } from '../../../domain/users/password-keeper.ts';
 import { seeOther, type TenantContext, type TenantRouter } from '../../../http/context/request.ts';
 import { row, section, submit, timeOf } from '../../../http/pages/fields.ts';
 import { addFormPage } from '../../../http/pages/form-page.ts';
@@ -18,7 +18,7 @@ import { redirectToUpstream } from '../../../sign-in/upstream/requests.ts';
 
 export async function upstreamSection(store: Store, ctx: TenantContext, { user }: BrowserSession): Promise<Content> {
   const { tenant } = ctx.state;
-  if (tenant.settings.upstreams.length === 0 || (await isDirectoryUser(store.db, tenant.id, user.id))) return undefined;
+  if (tenant.settings.upstreams.length === 0 || (await keeperOf(store.db, tenant.id, user.id))) return undefined;
   const links = await listLinks(store.db, tenant, user.id);
   const others = offeredUpstreams(tenant).filter((upstream) => !links.some((link) => link.upstream === upstream));
   const button = (verb: string, upstream: Upstream) =>

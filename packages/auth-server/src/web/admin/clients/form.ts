@@ -1,14 +1,16 @@
 import { type Content, html } from '@grantwell/shared/http/html';
 import { parseInput } from '@grantwell/shared/parse';
+import { grantTypesOf } from '../../../domain/clients/check.ts';
 import { type ClientChanges, clientChanges } from '../../../domain/clients/edit.ts';
+import type { ClientSettings } from '../../../domain/clients/settings.ts';
+import { offeredScopes, THIRD_PARTY_GRANTS } from '../../../domain/clients/third-party.ts';
 import {
-  type ClientSettings,
   DEVICE_GRANT,
   EXCHANGE_GRANT,
-  GRANT_TYPES,
+  type GRANT_TYPES,
+  isBuiltInGrant,
   PASSCODE_GRANT,
-} from '../../../domain/clients/settings.ts';
-import { offeredScopes, THIRD_PARTY_GRANTS } from '../../../domain/clients/third-party.ts';
+} from '../../../domain/fields/grant-types.ts';
 import { scopesOf } from '../../../domain/fields/schemas.ts';
 import type { Tenant } from '../../../domain/tenants/find.ts';
 import { knownScopes } from '../../../domain/tenants/scopes.ts';
@@ -59,12 +61,12 @@ export function clientFields(tenant: Tenant, roles: string[], form: URLSearchPar
       ${values.map((value) => checkbox(name, words(value), form.getAll(name).includes(value), value))}</div>`;
   const method = 'token_endpoint_auth_method';
   const grantWords = (grant: string): Content =>
-    html`${GRANTS[grant as keyof typeof GRANTS]} <code class="quiet">${grant}</code>`;
+    html`${isBuiltInGrant(grant) ? GRANTS[grant as keyof typeof GRANTS] : 'Sign users in through the grant hook'} <code class="quiet">${grant}</code>`;
   const scopes = thirdParty ? offeredScopes(tenant) : knownScopes(tenant);
   return [
     field('client_name', 'Name', { value: form.get('client_name'), optional: true }),
     select({ name: method, label: 'It proves who it is with', value: form.get(method) }, METHODS),
-    boxes('grant_types', 'It may', thirdParty ? THIRD_PARTY_GRANTS : GRANT_TYPES, grantWords),
+    boxes('grant_types', 'It may', thirdParty ? THIRD_PARTY_GRANTS : grantTypesOf(tenant), grantWords),
     Object.entries(LISTS).map(([name, label]) =>
       textArea({ name, label, value: form.get(name), hint: 'One on each line.' }, 2),
     ),

@@ -23,6 +23,7 @@ const userInFull = user.extend({
   has_second_factor: z.boolean(),
   passkeys: z.int(),
   in_directory: z.boolean(),
+  in_password_hook: z.boolean().describe('Whether the password hook holds their password.'),
 });
 
 export const userRoutes = ({ db }: Store): AdminRoute[] => [

@@ -1,0 +1,53 @@
+import { emit } from '../../platform/events/emit.ts';
+import { Denied } from '../../platform/hooks/denial.ts';
+import type { Actor, Store } from '../../platform/storage/store.ts';
+import type { Client } from '../clients/find.ts';
+import { ADMIN_ROLE } from '../fields/schemas.ts';
+import type { Tenant } from '../tenants/find.ts';
+import { builtInAudience } from '../tenants/scopes.ts';
+import { transact } from '../tenants/unit-of-work.ts';
+import type { User } from '../users/find.ts';
+import { hasHook, hookClient, hookUser, runHook } from './run.ts';
+
+/** The audit log's cause for a sign-in that a hook refused. */
+export const DENIED_BY_HOOK = 'denied_by_hook';
+
+/**
+ * Whether an administrator asks for the admin API alone. No hook runs then, so a broken one can be mended, and a hook
+ * can get its own token. Both are needed: anyone else, or a grant for more APIs, would have a way round the hooks.
+ */
+export const isAdministering = (tenant: Tenant, roles: string[], resources: string[]): boolean =>
+  roles.includes(ADMIN_ROLE) && resources.length === 1 && resources[0] === builtInAudience(tenant.issuer, 'admin');
+
+/** Someone who has proved who they are, on their way into a client. */
+export interface Entry {
+  tenant: Tenant;
+  client: Client;
+  user: User;
+  amr: string[];
+  /** The APIs that the client is to be granted. */
+  resources: string[];
+  actor: Actor;
+}
+
+export const needsAdmission = (
+  store: Store,
+  { tenant, user, resources }: Pick<Entry, 'tenant' | 'user' | 'resources'>,
+) => hasHook(store, tenant, 'sign_in') && !isAdministering(tenant, user.roles, resources);
+
+/** Every way into a client asks this first. It may refuse, or demand a second factor that was not given. */
+export async function admitSignIn(store: Store, entry: Entry): Promise<'admitted' | 'second_factor'> {
+  if (!needsAdmission(store, entry)) return 'admitted';
+  const { tenant, client, user, amr, actor } = entry;
+  try {
+    const details = { user: hookUser(user), client: hookClient(client), amr, address: actor.address ?? '' };
+    const result = await runHook(store, tenant, 'sign_in', details);
+    return result?.require_second_factor && !amr.includes('mfa') ? 'second_factor' : 'admitted';
+  } catch (error) {
+    if (error instanceof Denied) {
+      const event = { type: 'sign_in.failed', userId: user.id, clientId: client.id, cause: DENIED_BY_HOOK } as const;
+      await transact(store, tenant, actor, (unit) => emit(unit, event));
+    }
+    throw error;
+  }
+}

@@ -1,0 +1,77 @@
+import { randomBytes } from 'node:crypto';
+import { anyRow } from '@grantwell/shared/database';
+import { Refusal } from '@grantwell/shared/errors';
+import { emit } from '../../platform/events/emit.ts';
+import { updateRow } from '../../platform/storage/statements.ts';
+import { lockSubjects } from '../tenants/subjects.ts';
+import type { UnitOfWork } from '../tenants/unit-of-work.ts';
+import { addUser } from './add.ts';
+import { withGivenRoles } from './directory-links.ts';
+import { updateUser } from './edit.ts';
+import type { UserChanges } from './fields.ts';
+import { findUser, lockUser, type User } from './find.ts';
+
+/** Someone whose password the `password` hook has accepted. */
+export interface Vouched {
+  id: string;
+  /** The user name for a new account, if `fields` has none. */
+  name: string;
+  fields: UserChanges;
+  /** The password's hash, if it is to be kept here from now on. */
+  hash: string | undefined;
+}
+
+const LINK = `tenant_id = $1 AND user_id = $2 AND source = 'hook'`;
+
+/** The roles that the hook gave last time. Undefined if the hook did not make this account, or no longer keeps it. */
+async function rolesGiven({ tx, tenant }: UnitOfWork, id: string): Promise<string[] | undefined> {
+  const sql = `SELECT roles FROM grantwell.directory_links WHERE ${LINK}`;
+  return (await tx.query<{ roles: string[] }>(sql, [tenant.id, id]))[0]?.roles;
+}
+
+async function addAccount(unit: UnitOfWork, { id, name, fields }: Vouched): Promise<void> {
+  const { tx, tenant } = unit;
+  const roles = [...new Set([...tenant.settings.default_roles, ...(fields.roles ?? [])])];
+  await addUser(unit, { ...fields, id, username: fields.username ?? name, roles });
+  const sql = `INSERT INTO grantwell.directory_links VALUES ($1, $2, $3, $4, 'hook')`;
+  await tx.query(sql, [tenant.id, randomBytes(16), id, fields.roles ?? []]);
+  await emit(unit, { type: 'password_hook.linked', userId: id });
+}
+
+async function updateAccount(unit: UnitOfWork, { id, fields }: Vouched): Promise<void> {
+  const user = await lockUser(unit, id);
+  const given = await rolesGiven(unit, id);
+  if (!given) throw new Refusal(409, 'id: is that of an account which the hook does not keep');
+  const roles = fields.roles && withGivenRoles(user.roles, given, fields.roles);
+  // With an administrator's own roles, the hook's may be too large. Leaving one out could lift a demand for a second factor.
+  await updateUser({ ...unit, warn: () => undefined }, id, { ...fields, roles });
+  const sql = `UPDATE grantwell.directory_links SET roles = $3 WHERE ${LINK} AND roles <> $3`;
+  if (fields.roles) await unit.tx.query(sql, [unit.tenant.id, id, fields.roles]);
+}
+
+/** From now on the user's password is this server's business, and the hook is not asked about them. */
+export async function releaseFromHook(unit: UnitOfWork, id: string): Promise<void> {
+  const user = await lockUser(unit, id);
+  const sql = `DELETE FROM grantwell.directory_links WHERE ${LINK} RETURNING true`;
+  if (!(await anyRow(unit.tx, sql, [unit.tenant.id, id]))) {
+    throw new Refusal(409, `The password hook does not hold the password of ${user.username}.`);
+  }
+  await emit(unit, { type: 'password_hook.unlinked', userId: id });
+}
+
+/**
+ * Creates or updates the account that the hook keeps under this id. Refuses with 409 if the id, the name or the address
+ * is anyone else's: an account that the hook did not make is never taken over.
+ */
+export async function saveHookAccount(unit: UnitOfWork, vouched: Vouched): Promise<User> {
+  const { id, hash } = vouched;
+  const exists = () => findUser(unit.tx, unit.tenant.id, id);
+  // Of two first sign-ins at once, the second waits for the lock and then finds the account.
+  const isNew = !(await exists()) && !(await lockSubjects(unit).then(exists));
+  await (isNew ? addAccount : updateAccount)(unit, vouched);
+  const user = await lockUser(unit, id);
+  if (!hash || user.disabled) return user;
+  await updateRow(unit, 'users', id, { password_hash: hash, password_is_own: true });
+  await releaseFromHook(unit, id);
+  return { ...user, passwordHash: hash };
+}

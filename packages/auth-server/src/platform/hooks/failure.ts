@@ -1,0 +1,48 @@
+import { messageOf } from '@grantwell/shared/errors';
+import type { HookEvent } from './contract.ts';
+
+/** A parameter this short is a flag or a number, and hiding it would only garble the message. */
+const SHORTEST_PARAMETER = 4;
+
+function secretsIn(event: HookEvent): string[] {
+  if (event.hook === 'password') return [event.password, event.username];
+  if (event.hook !== 'grant') return [];
+  const { grant_type: _type, ...params } = event.params;
+  return Object.values(params).flatMap((value = '') => (value.length < SHORTEST_PARAMETER ? [] : value));
+}
+
+const spellings = (secret: string): string[] => [
+  secret,
+  JSON.stringify(secret).slice(1, -1),
+  encodeURIComponent(Buffer.from(secret).toString()),
+  String(new URLSearchParams({ '': secret })).slice(1),
+];
+
+/** Text from a hook, fit to log and to store. An error often quotes its input, and that may be a password or a token. */
+export function withoutSecrets(text: string, event: HookEvent): string {
+  const hidden = secretsIn(event).filter(Boolean).flatMap(spellings);
+  const cleaned = hidden
+    .sort((a, b) => b.length - a.length)
+    .reduce((rest, secret) => rest.replaceAll(secret, '•••'), text);
+  return cleaned.slice(0, 500).replace(/[\p{Cc}\p{Surrogate}]+/gu, ' ');
+}
+
+/** A hook broke the contract, or could not be asked. The message is our own, and quotes nothing of the event. */
+export class HookFault extends Error {}
+
+/** The first frame of a stack that is in the team's own code. */
+const OWN_FRAME = /^ +at (?!.*node_modules|.*node:)(.+:\d+\)?)$/m;
+
+/** Why a call failed and, if the module threw, where. */
+export function describeFailure(thrown: unknown, event: HookEvent): { cause: string; at?: string | undefined } {
+  if (thrown instanceof HookFault) return { cause: thrown.message };
+  if (thrown instanceof Error) {
+    return {
+      cause: `it threw: ${withoutSecrets(messageOf(thrown), event)}`,
+      at: OWN_FRAME.exec(thrown.stack ?? '')?.[1],
+    };
+  }
+  return {
+    cause: `it threw ${typeof thrown === 'string' ? withoutSecrets(JSON.stringify(thrown), event) : 'what is not an Error'}`,
+  };
+}

@@ -1,0 +1,88 @@
+import { statSync } from 'node:fs';
+import { pathToFileURL } from 'node:url';
+import { messageOf, whyUnreadable } from '@grantwell/shared/errors';
+import { type AuthSettings, SettingsError } from '@grantwell/shared/settings';
+import { HOOK_NAMES, type HookEvent, type HookName } from './contract.ts';
+import { HookFault } from './failure.ts';
+
+export const MODULE_TIMEOUT = 5;
+
+/** Takes an event, and gives the answer as JSON, or undefined for none. */
+type ModuleHook = (event: HookEvent) => Promise<string | undefined>;
+
+export type HooksModule = Partial<Record<HookName, ModuleHook>>;
+
+const JSON_KINDS = ['Object', 'Array', 'String', 'Number', 'Boolean', 'Null'];
+
+async function inTime(answer: unknown): Promise<unknown> {
+  let timer: NodeJS.Timeout | undefined;
+  const late = new Promise((_resolve, reject) => {
+    timer = setTimeout(
+      () => reject(new HookFault(`it did not answer within ${MODULE_TIMEOUT} s`)),
+      MODULE_TIMEOUT * 1000,
+    );
+  });
+  try {
+    return await Promise.race([answer, late]);
+  } finally {
+    clearTimeout(timer);
+  }
+}
+
+/** Both the event and the answer pass through JSON, as they do over HTTP. So a hook cannot change a cached object. */
+const overJson =
+  (hooks: object, hook: (event: unknown) => unknown): ModuleHook =>
+  async (event) => {
+    const answer = await inTime(hook.call(hooks, JSON.parse(JSON.stringify(event))));
+    if (answer === undefined) return undefined;
+    // As JSON, an Error, a Map or a Response would be {}, which means "go on".
+    const kind = Object.prototype.toString.call(answer).slice(8, -1);
+    if (!JSON_KINDS.includes(kind))
+      throw new HookFault(`it answered with a value of the type ${kind}, which is not JSON`);
+    return JSON.stringify(answer);
+  };
+
+/** A misspelt name is refused, since that hook would silently never run. `source` names the setting, for errors. */
+function checked(hooks: unknown, source: string): HooksModule {
+  const names = HOOK_NAMES.join(', ');
+  if (typeof hooks !== 'object' || hooks === null || Array.isArray(hooks) || hooks instanceof Promise) {
+    throw new SettingsError(`${source} must give an object with any of these functions: ${names}`);
+  }
+  const unknown = Object.keys(hooks).find((key) => !HOOK_NAMES.some((name) => name === key));
+  if (unknown)
+    throw new SettingsError(`${source} has ${JSON.stringify(unknown)}, which is not a hook. The hooks are ${names}`);
+  const module: HooksModule = {};
+  for (const name of HOOK_NAMES) {
+    const hook: unknown = Reflect.get(hooks, name);
+    if (hook === undefined) continue;
+    if (typeof hook !== 'function') throw new SettingsError(`In ${source}, ${name} must be a function`);
+    module[name] = overJson(hooks, hook as (event: unknown) => unknown);
+  }
+  return module;
+}
+
+async function importHooks(path: string): Promise<unknown> {
+  try {
+    statSync(path);
+  } catch (error) {
+    throw new SettingsError(`GRANTWELL_HOOKS names ${path}, which cannot be read: ${whyUnreadable(error)}`);
+  }
+  const exported = await import(pathToFileURL(path).href).catch((error: unknown) => {
+    throw new SettingsError(`GRANTWELL_HOOKS names ${path}, which failed to load: ${messageOf(error)}`);
+  });
+  // TypeScript's CommonJS output nests the default export.
+  const hooks: unknown = exported.default?.__esModule ? exported.default.default : exported.default;
+  const beside = HOOK_NAMES.find((name) => exported[name] && exported[name] !== Reflect.get(Object(hooks), name));
+  if (hooks === undefined || beside) {
+    throw new SettingsError(
+      `${path} must have its hooks in its default export: export default { ${beside ?? 'token'}(event) { … } }`,
+    );
+  }
+  return hooks;
+}
+
+/** The operator's hooks, which run for every tenant. A server does not start without those that it was told to run. */
+export async function loadModule({ hooks, hooksPath }: AuthSettings): Promise<HooksModule> {
+  if (hooks !== undefined) return checked(hooks, 'the option hooks');
+  return hooksPath ? checked(await importHooks(hooksPath), 'the module in GRANTWELL_HOOKS') : {};
+}
