@@ -21,6 +21,7 @@ import {
   useIssuerUrls,
   useSecretCheck,
 } from '../../platform/oidc-provider/internals.ts';
+import { documentFetcher } from '../../platform/outbound/documents.ts';
 import type { Store } from '../../platform/storage/store.ts';
 import { HOUR, MINUTE } from '../../platform/time/clock.ts';
 import { checkAssertion, clientOf, type Providers } from '../callers/client-request.ts';
@@ -72,6 +73,7 @@ function configure(store: Store, catalog: Catalog, tenant: Tenant, keys: KeySet)
       revocation_endpoint_auth_signing_alg_values_supported: [...CLIENT_ALGORITHMS],
       introspection_endpoint_auth_signing_alg_values_supported: [...CLIENT_ALGORITHMS],
     },
+    fetch: documentFetcher(store.outbound),
     responseTypes: ['code'],
     // No client_secret_jwt and no HS256: they need the secret itself, and only its hash is kept.
     clientAuthMethods,

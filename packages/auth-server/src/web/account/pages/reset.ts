@@ -1,5 +1,6 @@
 import { html } from '@grantwell/shared/http/html';
 import { parseInput } from '@grantwell/shared/parse';
+import { hasHook } from '../../../domain/hooks/run.ts';
 import {
   findReset,
   requestReset,
@@ -24,6 +25,8 @@ import {
 import type { Store } from '../../../platform/storage/store.ts';
 import { leadingTo, returnTo, signInPath } from '../../../sign-in/sessions/return-to.ts';
 
+const ELSEWHERE = html`<p class="hint">If you made your account at another of our sites, that site may hold your password. Then it cannot be reset here: reset it there.</p>`;
+
 export function addResetPages(router: TenantRouter, store: Store): void {
   addFormPage(router, store.vault, '/forgot-password', {
     load(ctx) {
@@ -34,6 +37,7 @@ export function addResetPages(router: TenantRouter, store: Store): void {
       title: 'Forgot your password?',
       lead: 'We will mail you a link to choose a new one.',
       body: [
+        hasHook(store, ctx.state.tenant, 'password') && ELSEWHERE,
         ownForm(store.vault, ctx, leadingTo('/forgot-password', target), [
           field('email', 'Email or user name', {
             value: sent?.get('email'),

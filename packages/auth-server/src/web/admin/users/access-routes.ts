@@ -7,6 +7,7 @@ import { withdrawConsent } from '../../../domain/grants/consents.ts';
 import { endDevice, listDevices, signedInDevice } from '../../../domain/grants/devices.ts';
 import { revokeUser } from '../../../domain/users/edit.ts';
 import { requireUserById } from '../../../domain/users/find.ts';
+import { releaseFromHook } from '../../../domain/users/hook-accounts.ts';
 import type { Store } from '../../../platform/storage/store.ts';
 import { type AdminRoute, adminRoutes } from '../console/section.ts';
 import { NO_USER, oneUser, USERS } from './user-routes.ts';
@@ -21,9 +22,16 @@ export const accessRoutes = ({ db }: Store): AdminRoute[] => [
     summary: 'Set the password of a user',
     description: 'Signs them out everywhere.',
     body: z.strictObject({ password: z.string() }),
-    refusals: { ...NO_USER, 409: 'A directory holds their password.' },
+    refusals: { ...NO_USER, 409: 'A directory or the password hook holds their password.' },
     handle: async ({ caller, params, body }) =>
       assignPassword(caller, await requireUserById(db, caller.tenant.id, params.id), body.password),
+  }),
+  route('DELETE', `${USERS}/:id/password-hook`, {
+    ...oneUser,
+    summary: 'Detach a user from the password hook',
+    description: 'The hook is no longer asked about them. They have no password until one is set, or they reset it.',
+    refusals: { ...NO_USER, 409: 'The password hook does not hold their password.' },
+    handle: ({ caller, params }) => caller.change((unit) => releaseFromHook(unit, params.id)),
   }),
   route('DELETE', `${USERS}/:id/second-factor`, {
     ...oneUser,

@@ -3,6 +3,7 @@ import { resetFactors } from '../../../domain/credentials/remove-second-factor.t
 import type { UnitOfWork } from '../../../domain/tenants/unit-of-work.ts';
 import { deleteUser, revokeUser, updateUser } from '../../../domain/users/edit.ts';
 import type { User } from '../../../domain/users/find.ts';
+import { releaseFromHook } from '../../../domain/users/hook-accounts.ts';
 import { addConfirmation } from '../console/confirm.ts';
 import type { AddConsolePage } from '../console/pages.ts';
 import { userPath } from '../console/parts.ts';
@@ -32,6 +33,13 @@ const CONFIRMATIONS: Record<string, UserConfirmation> = {
     button: 'Reset second factor',
     done: 'The second factor is reset.',
     run: resetFactors,
+  },
+  detach: {
+    title: (name) => `Detach ${name} from the password hook?`,
+    text: 'Their present password stops working here, and the hook is no longer asked about them. Then set a password for them, or let them reset it.',
+    button: 'Detach user',
+    done: 'The user is detached, and has no password yet.',
+    run: releaseFromHook,
   },
   disable: {
     title: (name) => `Disable ${name}?`,

@@ -39,19 +39,22 @@ const roles: UserSection = async (visit, user) =>
   );
 
 const signingIn: UserSection = async (visit, user) => {
-  const { has_password, has_second_factor, passkeys, in_directory } = await credentialsOf(visit.db, visit.tenant, user);
+  const { has_password, has_second_factor, passkeys, in_directory, in_password_hook } = await credentialsOf(
+    visit.db,
+    visit.tenant,
+    user,
+  );
   const to = (rest: string, label: string) => buttonTo(visit, userPath(user, rest), label);
   const factors = [has_second_factor && 'An authenticator app', passkeys > 0 && `Passkeys: ${passkeys}`].filter(
     Boolean,
   );
+  const isOwn = !in_directory && !in_password_hook;
   return section('Signing in', [
-    in_directory
-      ? row('Password', 'The directory holds it')
-      : row('Password', has_password ? 'Set' : 'None', to('/password', 'Set password')),
+    in_directory && row('Password', 'The directory holds it'),
+    in_password_hook && row('Password', 'The password hook holds it', to('/detach', 'Detach')),
+    isOwn && row('Password', has_password ? 'Set' : 'None', to('/password', 'Set password')),
     row('Second factor', factors.join(' · ') || 'None', factors.length > 0 && to('/reset-second-factor', 'Reset')),
-    takesPasscodes(visit.tenant) &&
-      !in_directory &&
-      row('Passcode', 'One sign-in, with no email', to('/passcode', 'Issue')),
+    takesPasscodes(visit.tenant) && isOwn && row('Passcode', 'One sign-in, with no email', to('/passcode', 'Issue')),
   ]);
 };
 

@@ -1,0 +1,13 @@
+import test from 'ava';
+import { everyWay } from './every-way.js';
+import { startHookedSite } from './hooked-site.js';
+import { passwordHook } from './password.js';
+import { signInHook } from './signing-in.js';
+import { tokenHook } from './tokens.js';
+
+/** The one suite of cases, for hooks that are carried by `via`. */
+export async function holdToContract(via) {
+  const site = await startHookedSite(via);
+  test.after.always(() => site.close());
+  for (const addCases of [everyWay, passwordHook, signInHook, tokenHook]) addCases(test, site);
+}

@@ -1,0 +1,3 @@
+import { holdToContract } from './contract.js';
+
+await holdToContract('http');
