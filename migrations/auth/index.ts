@@ -9,6 +9,7 @@ import * as jobs from './007-jobs-and-newer-settings.ts';
 import * as stalls from './008-stalls.ts';
 import * as unfinished from './009-unfinished-records.ts';
 import * as hooks from './010-hooks.ts';
+import * as events from './011-events.ts';
 import * as attributes from './012-user-attributes.ts';
 
 export const authSchema: Schema = {
@@ -24,6 +25,7 @@ export const authSchema: Schema = {
     { name: '008-stalls', up: stalls.up },
     { name: '009-unfinished-records', up: unfinished.up },
     { name: '010-hooks', up: hooks.up },
+    { name: '011-events', up: events.up },
     { name: '012-user-attributes', up: attributes.up },
   ],
 };

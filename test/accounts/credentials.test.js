@@ -197,7 +197,7 @@ test("settings are each user's own, come back as they were sent, and are bounded
   t.deepEqual((await app('/settings')).body, { ...kept, a: 1, b: 2, c: 3 });
 });
 
-test('deleting an account ends its tokens, and leaves no row of it but in the audit log', async (t) => {
+test('deleting an account ends its tokens, and leaves no row of it but in the audit log and its events', async (t) => {
   const user = await stack.user();
   const [app, browser] = [await stack.app(user), await stack.browser(user)];
   await stack.token(await stack.code(user, { scope: 'openid' }, browser));

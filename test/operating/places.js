@@ -26,9 +26,10 @@ const DEFINITIONS = `
   UNION ALL SELECT concat(sequencename, ' ', last_value) FROM pg_sequences
     WHERE schemaname = $1 AND sequencename !~ '^(migrations|audit_log)_'`;
 
-/** A restore adds an audit entry, and writes the key's wrapping, transaction ids and the migrations' times anew. */
+/** A restore adds an audit entry with its event, and writes the key's wrapping, transaction ids and the migrations' times anew. */
 const AS_TEXT = {
   audit_log: `t::text FROM TABLE_NAME t WHERE action <> 'backup.restored'`,
+  events: `t::text FROM TABLE_NAME t WHERE type <> 'backup.restored'`,
   change_log: `(to_jsonb(t) - 'txid')::text FROM TABLE_NAME t`,
   root_key: 'only_row::text FROM TABLE_NAME',
   migrations: 'name FROM TABLE_NAME',

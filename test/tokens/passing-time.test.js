@@ -187,6 +187,7 @@ const LASTING = [
   'apis',
   'clients',
   'consents',
+  'event_feeds',
   'role_holders',
   'roles',
   'root_key',
@@ -212,7 +213,9 @@ test.serial('left alone for a year, the database holds only what was set up', as
   await stack.visitor().open(stack.authorization().url);
   await stack.token({ grant_type: 'client_credentials' }, { basic: ['billing', 'wrong'] });
   const filled = await tablesWithRows();
-  for (const name of 'audit_log browser_sessions change_log codes ended_grants grants records throttles'.split(' ')) {
+  for (const name of 'audit_log browser_sessions change_log codes ended_grants events grants records throttles'.split(
+    ' ',
+  )) {
     t.true(filled.includes(name), name);
   }
   await passTime(366 * DAY);

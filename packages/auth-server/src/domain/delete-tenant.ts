@@ -22,6 +22,8 @@ const LARGE = {
   clients: 'id',
   users: 'id',
   audit_log: 'at',
+  webhook_deliveries: 'subscription',
+  events: 'position',
 };
 
 /** From this commit on the tenant answers nothing, and nothing can bring it back. False if it was so already. */

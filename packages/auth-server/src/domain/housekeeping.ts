@@ -1,5 +1,6 @@
 import type { Queryable } from '@grantwell/shared/database';
 import { trimAuditLog } from '../platform/audit/retention.ts';
+import { trimEvents } from '../platform/events/retention.ts';
 import { BATCH, inBatches } from '../platform/storage/statements.ts';
 import { after, MINUTE } from '../platform/time/clock.ts';
 import { keepGrantsToTell } from './revocation/logouts.ts';
@@ -34,4 +35,5 @@ export async function deleteExpired(db: Queryable, stopping?: AbortSignal): Prom
     await inBatches(db, sql, [cutoff], stopping);
   }
   await trimAuditLog(db, stopping);
+  await trimEvents(db, stopping);
 }

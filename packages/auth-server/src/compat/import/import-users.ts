@@ -2,6 +2,7 @@ import { addRoles, listRoles } from '../../domain/tenants/roles.ts';
 import { lockSubjects } from '../../domain/tenants/subjects.ts';
 import { transact, type UnitOfWork } from '../../domain/tenants/unit-of-work.ts';
 import { emit } from '../../platform/events/emit.ts';
+import { auditOnly } from '../../platform/events/stored.ts';
 import type { Actor, Store } from '../../platform/storage/store.ts';
 import { addNewUsers, planNewUsers } from './add-users.ts';
 import { dropTakenEmails, findConflicts } from './conflicts.ts';
@@ -67,15 +68,18 @@ async function runImport(unit: UnitOfWork, run: Run): Promise<ImportReport> {
   const mayWrite = (): boolean => !options.dryRun && (options.skipBad || countBad(findings) === 0);
   const writes = mayWrite();
   await tx.query('SAVEPOINT unwritten');
-  if (writes) await addRoles(unit, newRoles);
+  if (writes) await auditOnly(tx, () => addRoles(unit, newRoles));
   if (writes) await addNewUsers(unit, created, (share) => progress('Adding users', share));
   // Last, because a user who is being changed cannot sign in until the commit.
   const parts = partsGiven(columns.used, options);
-  const updated = await updateKnownUsers(unit, { ...run, options: { ...options, dryRun: !writes } }, parts);
+  const updating = { ...run, options: { ...options, dryRun: !writes } };
+  const updated = await auditOnly(tx, () => updateKnownUsers(unit, updating, parts));
 
   const [applied, bad] = [mayWrite(), countBad(findings)];
   if (!applied) await tx.query('ROLLBACK TO unwritten');
-  else if (created + updated > 0) await emit(unit, { type: 'users.imported', created, updated, skipped: bad });
+  else if (created + updated + newRoles.length > 0) {
+    await emit(unit, { type: 'users.imported', created, updated, skipped: bad });
+  }
   const unchanged = Object.values(formats).reduce((sum, count) => sum + count, 0) - created - updated;
   const report = {
     applied,

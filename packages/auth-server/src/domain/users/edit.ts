@@ -34,6 +34,7 @@ export async function deleteUser(unit: UnitOfWork, id: string): Promise<void> {
   await spareLastAdministrator(unit, user);
   await endUserGrants(unit, id, 'the user was deleted');
   await deleteOwnedClients(unit, id);
-  await unit.tx.query('DELETE FROM grantwell.users WHERE tenant_id = $1 AND id = $2', [unit.tenant.id, id]);
+  // While the user is there, so that the event can show them.
   await emit(unit, { type: 'user.deleted', userId: id, username: user.username });
+  await unit.tx.query('DELETE FROM grantwell.users WHERE tenant_id = $1 AND id = $2', [unit.tenant.id, id]);
 }

@@ -50,5 +50,7 @@ export type Event =
   | Of<'role.created' | 'role.deleted', { role: string }>
   | Of<'keys.rotated', { at_once: boolean } | { scheduled: true }>
   | Of<'key.revoked', { kid: string }>
+  | Of<'webhook.tested', { webhook: string }>
+  | Of<'webhook.resent', { webhook: string; event: string }>
   | Of<'audit_log.exported', { filters: object }>
   | Of<'backup.restored', { made_at: string }>;

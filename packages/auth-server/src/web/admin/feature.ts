@@ -11,6 +11,7 @@ import { addListPage, addNewClientPage } from './clients/list-pages.ts';
 import { clientRoutes } from './clients/routes.ts';
 import { consolePages } from './console/pages.ts';
 import type { AdminSection } from './console/section.ts';
+import { feedRoutes } from './events/feed-route.ts';
 import { addApiPages } from './tenants/api-pages.ts';
 import { apiRoutes } from './tenants/api-routes.ts';
 import { addKeyPages } from './tenants/key-pages.ts';
@@ -46,6 +47,7 @@ const SECTIONS: AdminSection[] = [
   { pages: [addTenantPages], routes: [tenantRoutes] },
   { pages: [addOverview], routes: [overviewRoutes] },
   { pages: [addAuditPages], routes: [auditRoutes] },
+  { pages: [], routes: [feedRoutes] },
 ];
 
 /** The console at `/admin`, and the API at `/api/v1/admin`. */
