@@ -3,6 +3,7 @@ import test from 'ava';
 import { createDatabase } from '../harness/database.js';
 import { runCli } from '../harness/processes.js';
 import { random } from '../harness/site.js';
+import { signingSecret } from '../harness/webhook-receiver.js';
 import { PAGES } from './pages.js';
 
 /** These pages call the demo's API, so their clients have its scopes. */
@@ -13,9 +14,13 @@ const database = await createDatabase({ template: process.env.GRANTWELL_TEST_TEM
 const settings = { DATABASE_URL: database.url, GRANTWELL_SECRET: random('root-secret-') };
 test.after.always(() => database.drop());
 
+/** A signing secret does for any other secret or password too. */
 const variablesOf = (yaml) =>
   Object.fromEntries(
-    [...yaml.matchAll(/\$\{(\w+)\}/g)].map(([, name]) => [name, name.endsWith('_CA') ? rootCertificates[0] : random()]),
+    [...yaml.matchAll(/\$\{(\w+)\}/g)].map(([, name]) => [
+      name,
+      name.endsWith('_CA') ? rootCertificates[0] : signingSecret(),
+    ]),
   );
 
 for (const [page, text] of PAGES) {

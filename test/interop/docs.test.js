@@ -12,6 +12,7 @@ const EITHER_WAY = ['README.md', 'docs/configuration.md', 'docs/guard.md', 'docs
 const WITHOUT_THE_DEMO = [
   'docs/administration.md',
   'docs/commands.md',
+  'docs/events.md',
   'docs/gateway.md',
   'docs/guard-callers.md',
   'docs/migrating-from-aspnet.md',

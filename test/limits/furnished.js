@@ -6,6 +6,7 @@ import { request } from '../harness/http.js';
 import { freePort } from '../harness/ports.js';
 import { REDIRECT_URI, ROLES, random } from '../harness/site.js';
 import { startStack } from '../harness/stack.js';
+import { signingSecret, startWebhookReceiver } from '../harness/webhook-receiver.js';
 import { startProvider } from '../upstream/provider.js';
 import { ANY_GRANT, examplesFor } from './examples.js';
 import { allowedDevice, appSetups, mailLinks, passkeyCeremonies, tripUpstream } from './half-done.js';
@@ -42,7 +43,9 @@ export async function startFurnishedStack() {
   const site = await administered(stack);
   const other = await stack.addTenant();
   const provider = await startProvider(site, 'server', 'A provider');
+  const receiver = await startWebhookReceiver();
   await site.apply({
+    webhooks: [receiver.webhook(['key.revoked'])],
     sign_in: ['password', 'passcode', 'passkey', 'upstream'],
     upstreams: [provider.entry],
     ...LOOKS,
@@ -86,12 +89,14 @@ export async function startFurnishedStack() {
   const pages = [consent, await secondStep(browsers.stranger)];
   const { passcode } = (await site.call('POST', `/users/${admin.id}/passcode`, {})).body;
   const deviceCode = await allowedDevice(site, browsers, ANY_GRANT);
+  await site.call('POST', '/webhooks/crm/test');
+  const webhook = { id: 'another', url: receiver.url };
 
   const password = random('pass-');
   return {
     stack,
     pages,
-    close: () => stack.close().finally(provider.close),
+    close: () => stack.close().finally(provider.close).finally(receiver.close),
     browsers,
     usersToken,
     /** The administrator's, by the start of the paths that take them. */
@@ -115,6 +120,8 @@ export async function startFurnishedStack() {
       upstreams: 'server',
       new: 'server',
       apps: 'spa',
+      webhooks: 'crm',
+      deliveries: await first('SELECT entry FROM grantwell.webhook_deliveries'),
       orders: order.body.id,
       inventory: 'salt',
       '/developer/apps': owned.client.id,
@@ -157,11 +164,15 @@ export async function startFurnishedStack() {
       url: `ldap://127.0.0.1:${await freePort()}`,
       user_base: 'dc=example',
       dn: 'dc=example',
+      events: 'key.revoked',
+      secret: signingSecret(),
     },
     /** Requests that would succeed, for the paths at which neither a schema nor a form shows one. */
     examples: {
       ...examplesFor({ site, admin, user, code, tokens, authorization, passcode, deviceCode }),
       ...nextSteps,
+      '/admin/webhooks': [webhook],
+      '/api/v1/admin/webhooks': [webhook],
       '/register': [metadata],
       '/register/:client_id': [{ ...metadata, client_id: registered.client_id }],
       '/admin/tenants/:id/delete': [{ id: other.id }],

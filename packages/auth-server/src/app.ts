@@ -37,6 +37,9 @@ export function createApp(settings: AuthSettings, log: Log, store: Store, pulse:
     extraPaths: protocolPaths,
   });
   measure('gauge', 'grantwell_mail_waiting', 'Mail that has yet to be sent.', () => countWaiting(store.db, 'mail'));
+  measure('gauge', 'grantwell_webhooks_waiting', 'Webhook deliveries that are still being tried.', () =>
+    countWaiting(store.db, 'webhook'),
+  );
 
   // The keys sign the provider's cookies, which tie a sign-in in progress to its browser.
   const app = new Koa({ keys: [store.vault.hash('cookies', '').toString('base64')] });

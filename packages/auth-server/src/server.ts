@@ -7,6 +7,7 @@ import type { AuthSettings } from '@grantwell/shared/settings';
 import { createApp } from './app.ts';
 import { deleteUnusedClients } from './domain/clients/last-use.ts';
 import { finishDeletions } from './domain/delete-tenant.ts';
+import { webhookHandler } from './domain/events/deliver.ts';
 import { deleteExpired } from './domain/housekeeping.ts';
 import { loadKeySet } from './domain/keys/key-set.ts';
 import { advanceDueKeys } from './domain/keys/schedule.ts';
@@ -45,6 +46,7 @@ export async function startAuthServer(settings: AuthSettings, log: Log): Promise
     repeat('Draining the queues of 0.1.0', 1000, log, () => drainOldQueues(aside)),
     repeat('Saving the calls of hooks', 500, log, () => hooks.calls.save(aside.db)),
     work('Back-channel logout', 500, logoutHandler(store.outbound, pulse.catalog, pulse.follower, log)),
+    work('Webhooks', 250, webhookHandler(store, log)),
   ];
   const transport = transportFor(settings);
   if (transport) background.push(work('Mail', 250, mailHandler(transport, log)));

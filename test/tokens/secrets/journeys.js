@@ -9,6 +9,7 @@ import { random } from '../../harness/site.js';
 import { granted, introspect, revoke } from '../verdicts.js';
 import { ACCOUNT_JOURNEYS } from './account-journeys.js';
 import { GRANT_JOURNEYS } from './grant-journeys.js';
+import { WEBHOOK_JOURNEYS } from './webhook-journeys.js';
 
 /**
  * Each journey uses some secrets, rightly and wrongly. A feature with a secret of its own adds one here.
@@ -85,6 +86,7 @@ export const JOURNEYS = {
 
   ...GRANT_JOURNEYS,
   ...ACCOUNT_JOURNEYS,
+  ...WEBHOOK_JOURNEYS,
 
   async 'keeping keys'(stack, keep) {
     await stack.change((unit) => rotateKeys(unit, true));

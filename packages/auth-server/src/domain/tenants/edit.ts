@@ -3,6 +3,7 @@ import { Refusal } from '@grantwell/shared/errors';
 import { z } from 'zod';
 import { announce, commitEverywhere } from '../../platform/changes/log.ts';
 import { emit } from '../../platform/events/emit.ts';
+import { saveSubscriptions } from '../../platform/events/subscriptions.ts';
 import { newSigningSecret, signingSecret } from '../../platform/outbound/signing.ts';
 import type { Actor, Store } from '../../platform/storage/store.ts';
 import { changesTo, differences, overlay } from '../fields/changes.ts';
@@ -109,16 +110,21 @@ export async function saveTenant(
        longest_token_lifetime = greatest(longest_token_lifetime, $4) WHERE id = $1`,
     [tenant.id, next.settings, next.newer_settings, parsed.owin?.access_token_lifetime],
   );
+  if (changed.includes('webhooks')) await saveSubscriptions(unit, parsed.webhooks);
   await announce(tx, tenant.id, 'tenant');
   await emit(unit, { type: created ? 'tenant.created' : 'tenant.updated', changed });
   return changed;
 }
 
 /** Gives the hooks or a webhook a new secret, and returns it. The old one signs too for `overlap` seconds. */
-export async function rotateEndpointSecret(unit: UnitOfWork, name: string, overlap: number): Promise<string> {
+export async function rotateEndpointSecret(
+  unit: UnitOfWork,
+  name: string,
+  overlap: number,
+  secret = newSigningSecret(),
+): Promise<string> {
   await lockTenant(unit);
-  const secret = newSigningSecret();
-  await replaceEndpointSecret(unit, name, secret, overlap);
+  if (!(await replaceEndpointSecret(unit, name, secret, overlap))) return secret;
   await announce(unit.tx, unit.tenant.id, 'tenant');
   await emit(unit, { type: 'tenant.updated', changed: [name === HOOKS_ENDPOINT ? 'hooks' : 'webhooks'] });
   return secret;

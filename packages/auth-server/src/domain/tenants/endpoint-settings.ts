@@ -1,5 +1,6 @@
 import { isIP } from 'node:net';
 import { z } from 'zod';
+import { eventPattern } from '../../platform/events/types.ts';
 import { HOOK_NAMES } from '../../platform/hooks/contract.ts';
 import { hostOf, isPrivateAddress } from '../../platform/outbound/private-addresses.ts';
 import { setOf } from '../fields/schemas.ts';
@@ -32,7 +33,7 @@ export const hookSettings = z.strictObject({
 export const webhookSettings = z.strictObject({
   id: z.string().regex(/^[a-z0-9][a-z0-9-]{0,62}$/, 'must be up to 63 lower-case letters, digits and hyphens'),
   url: endpointUrl,
-  events: setOf(z.string()).min(1, 'must name an event'),
+  events: setOf(eventPattern).min(1, 'must name an event'),
 });
 
 export const HOOKS_ENDPOINT = 'hooks';

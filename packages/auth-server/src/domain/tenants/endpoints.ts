@@ -31,7 +31,7 @@ export async function readEndpoint({ db, vault }: Rows, tenantId: string, name: 
   return row && secrets && { url: row.url, publicOnly: row.public_only, ...secrets };
 }
 
-const stillSigning = ({ former }: Endpoint) => former.filter(({ until }) => until > epochSeconds());
+export const stillSigning = ({ former }: Endpoint) => former.filter(({ until }) => until > epochSeconds());
 
 /** The secrets that sign now. Empty if the endpoint has none yet, and then nothing may be sent. */
 export const signingSecrets = (endpoint: Endpoint): string[] =>
@@ -52,11 +52,13 @@ function withSecret(endpoint: Endpoint, secret: string, overlap: number): Endpoi
   return { ...endpoint, secret, former: former.slice(0, MOST_FORMER) };
 }
 
-/** The tenant's row must be locked, and the caller announces the change. */
+/** The tenant's row must be locked, and the caller announces the change. False if that changes nothing. */
 export async function replaceEndpointSecret(unit: UnitOfWork, name: string, secret: string, overlap: number) {
   const endpoint = await readEndpoint({ db: unit.tx, vault: unit.vault }, unit.tenant.id, name);
   if (!endpoint) throw new Refusal(404, `The tenant has no ${name}.`);
+  if (secret === endpoint.secret && (overlap > 0 || stillSigning(endpoint).length === 0)) return false;
   await write(unit, name, withSecret(endpoint, secret, overlap));
+  return true;
 }
 
 const endpointsIn = ({ hooks, webhooks }: TenantSettings) => [

@@ -14,6 +14,8 @@ import { upstreamSettings } from './upstream-settings.ts';
 
 export const DEFAULT_TENANT = 'default';
 
+export const MOST_WEBHOOKS = 20;
+
 export const tenantId = z
   .string()
   .regex(/^[a-z0-9][a-z0-9-]{0,62}$/, 'must be up to 63 lower-case letters, digits and hyphens');
@@ -52,7 +54,7 @@ export const tenantSettings = z.strictObject({
   hooks: hookSettings.nullish(),
   /** Grant types that the `grant` hook answers. */
   custom_grant_types: setOf(customGrantType).default([]),
-  webhooks: z.array(webhookSettings).max(20, 'is limited to 20 entries').default([]),
+  webhooks: z.array(webhookSettings).max(MOST_WEBHOOKS, `is limited to ${MOST_WEBHOOKS} entries`).default([]),
   password_min_length: z.int().min(8).max(128).default(12),
   /** How long a browser stays signed in without being seen. */
   session_lifetime: seconds(MINUTE, 365 * DAY).default(30 * DAY),

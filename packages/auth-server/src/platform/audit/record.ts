@@ -4,14 +4,17 @@ import { after, DAY, epochSeconds, fromEpochSeconds, HOUR, now } from '../time/c
 
 type Entry = { type: string; userId?: string | undefined; clientId?: string | undefined };
 
-/** Only `emit` calls this. */
-export async function recordEntries({ tx, tenant, actor }: TenantTransaction, entries: Entry[]): Promise<void> {
+/** Only `emit` calls this. Returns the rows of `select`, which reads the new entries as `added` in the same statement. */
+export async function recordEntries<Row>({ tx, tenant, actor }: TenantTransaction, entries: Entry[], select: string) {
   // A proxy can pass on any text as an address, and an index takes only so much.
   const address = actor.address?.slice(0, 100);
   const rows = entries.map(({ type, userId, clientId, ...detail }) => ({ type, userId, clientId, detail }));
-  await tx.query(
-    `INSERT INTO grantwell.audit_log (tenant_id, at, actor, address, action, user_id, client_id, detail)
-     SELECT $1, $2, $3, $4, * FROM jsonb_to_recordset($5) AS e (type text, "userId" text, "clientId" text, detail jsonb)`,
+  const selected = await tx.query<Row>(
+    `WITH added AS (
+       INSERT INTO grantwell.audit_log (tenant_id, at, actor, address, action, user_id, client_id, detail)
+       SELECT $1, $2, $3, $4, * FROM jsonb_to_recordset($5) AS e (type text, "userId" text, "clientId" text, detail jsonb)
+       RETURNING id, action, user_id, detail)
+     ${select}`,
     [tenant.id, now(), actor.name, address, JSON.stringify(rows)],
     PREPARED,
   );
@@ -19,6 +22,7 @@ export async function recordEntries({ tx, tenant, actor }: TenantTransaction, en
     const succeeded = type === 'sign_in.succeeded';
     if (succeeded || type === 'sign_in.failed') await countSignIn(tx, tenant.id, succeeded);
   }
+  return selected;
 }
 
 export const PERIODS = {

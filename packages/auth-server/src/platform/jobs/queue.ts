@@ -1,11 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import { type Queryable, queryOne } from '@grantwell/shared/database';
+import { BATCH } from '../storage/statements.ts';
 import type { TenantTransaction } from '../storage/store.ts';
 import { now } from '../time/clock.ts';
 
 /** Something to deliver to the outside after a commit, at least once. */
 export interface Job<Payload = unknown> {
-  kind: 'mail' | 'logout';
+  kind: 'mail' | 'logout' | 'webhook';
   /** Destinations take turns, and a node runs only a few jobs at once for each. No two tenants share one. */
   destination: string;
   /** While a job with this key waits, no second one is queued. */
@@ -42,6 +43,21 @@ export async function enqueue({ tx, vault, tenant }: Omit<TenantTransaction, 'ac
 
 export async function cancelJobs({ tx, tenant }: TenantTransaction, by: 'key' | 'destination', value: string) {
   await tx.query(`DELETE FROM grantwell.jobs WHERE tenant_id = $1 AND ${by} = $2`, [tenant.id, value]);
+}
+
+/** Deletes one batch of a destination's jobs, for a destination that is gone and may have left any number. */
+export async function dropSomeJobs(db: Queryable, kind: Job['kind'], destination: string): Promise<void> {
+  await db.query(
+    `DELETE FROM grantwell.jobs WHERE id = ANY (ARRAY(
+       SELECT id FROM grantwell.jobs WHERE kind = $1 AND destination = $2 LIMIT ${BATCH} FOR UPDATE SKIP LOCKED))`,
+    [kind, destination],
+  );
+}
+
+/** Lets a resting destination's jobs start again. */
+export async function endRest(db: Queryable, destination: string): Promise<void> {
+  const sql = 'UPDATE grantwell.jobs SET rest_until = NULL WHERE destination = $1 AND rest_until > $2';
+  await db.query(sql, [destination, now()]);
 }
 
 /** Jobs of all tenants that have yet to be delivered, and are still of use. */

@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Queryable } from '@grantwell/shared/database';
 import type { Log } from '@grantwell/shared/logging';
@@ -19,14 +20,17 @@ export interface JobHandler<Payload> {
   perDestination: number;
   /**
    * Returns nothing when the job is done with, whether it was delivered or given up on. All of a kind's jobs share
-   * one connection through `db`, so that a burst of them leaves the pool to requests.
+   * one connection through `db`, so that a burst of them leaves the pool to requests. A node that is `stopping` waits
+   * for its running jobs, so one that can take long should end early.
    */
-  run(payload: Payload, job: Claimed, db: Queryable): Promise<Retry | undefined>;
+  run(payload: Payload, job: Claimed, db: Queryable, stopping: AbortSignal): Promise<Retry | undefined>;
 }
 
 /** Runs the jobs of one kind until none is due or running. Any number of nodes may do so at once. */
 export async function runDueJobs<Payload>(store: Store, log: Log, handler: JobHandler<Payload>, stopping: AbortSignal) {
   const { kind, atOnce, perDestination } = handler;
+  // Each running job may listen to it.
+  setMaxListeners(atOnce, stopping);
   const db = oneAtATime(store.db);
   const claimNext = takeTurns(db, kind);
   const running = new Map<Promise<unknown>, string>();
@@ -35,7 +39,7 @@ export async function runDueJobs<Payload>(store: Store, log: Log, handler: JobHa
   let failure: unknown;
 
   async function attempt(job: Claimed): Promise<void> {
-    const run = async () => handler.run(store.vault.open(sealedJob(kind, job.id), job.sealed), job, db);
+    const run = async () => handler.run(store.vault.open(sealedJob(kind, job.id), job.sealed), job, db, stopping);
     held.add(job);
     const retry = await run().catch((err: unknown): Retry => {
       log.warn({ err, kind, tries: job.tries }, 'A job failed, and will be tried again');

@@ -11,7 +11,10 @@ import { addListPage, addNewClientPage } from './clients/list-pages.ts';
 import { clientRoutes } from './clients/routes.ts';
 import { consolePages } from './console/pages.ts';
 import type { AdminSection } from './console/section.ts';
+import { addDeliveryPage } from './events/delivery-pages.ts';
 import { feedRoutes } from './events/feed-route.ts';
+import { addWebhookPages } from './events/webhook-pages.ts';
+import { deliveryRoutes, webhookRoutes } from './events/webhook-routes.ts';
 import { addApiPages } from './tenants/api-pages.ts';
 import { apiRoutes } from './tenants/api-routes.ts';
 import { addKeyPages } from './tenants/key-pages.ts';
@@ -47,7 +50,7 @@ const SECTIONS: AdminSection[] = [
   { pages: [addTenantPages], routes: [tenantRoutes] },
   { pages: [addOverview], routes: [overviewRoutes] },
   { pages: [addAuditPages], routes: [auditRoutes] },
-  { pages: [], routes: [feedRoutes] },
+  { pages: [addWebhookPages, addDeliveryPage], routes: [feedRoutes, webhookRoutes, deliveryRoutes] },
 ];
 
 /** The console at `/admin`, and the API at `/api/v1/admin`. */
