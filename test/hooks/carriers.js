@@ -1,16 +1,14 @@
 // The two ways to carry hooks, behind one face, so that every case is written once and runs for both.
-import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
-import { mkdtemp, rm, writeFile } from 'node:fs/promises';
+import { writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
-import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { HOOK_NAMES } from '@grantwell/auth-server/platform/hooks/contract';
 import { Webhook } from 'standardwebhooks';
+import { scratchFolder } from '../harness/processes.js';
 import { random } from '../harness/site.js';
-
-export const newSecret = () => `whsec_${randomBytes(32).toString('base64')}`;
+import { signingSecret } from '../harness/webhook-receiver.js';
 
 /** All that an event says of whom it is about. */
 const namesIn = ({ user, client, username, email, params }) =>
@@ -38,7 +36,7 @@ export function createRules() {
 
 /** An endpoint as a team would write it. It takes only what the `standardwebhooks` package verifies. */
 export async function startEndpoint(answer) {
-  const endpoint = { secret: newSecret(), requests: [] };
+  const endpoint = { secret: signingSecret(), requests: [] };
   const server = createServer(async (request, response) => {
     const body = await buffer(request);
     endpoint.requests.push({ headers: request.headers, body });
@@ -64,21 +62,22 @@ export async function startEndpoint(answer) {
   return endpoint;
 }
 
-/** A real file for GRANTWELL_HOOKS, which hands every event to `answer`. */
-export async function writeModule(answer, names = HOOK_NAMES) {
-  const [folder, key] = [await mkdtemp(join(tmpdir(), 'grantwell-hooks-')), random('answer')];
+export function writeSource(source, name = 'hooks.mjs') {
+  const path = join(scratchFolder(), name);
+  writeFileSync(path, source);
+  return path;
+}
+
+/** The path of a real file for GRANTWELL_HOOKS, which hands every event to `answer`. */
+export function writeModule(answer, names = HOOK_NAMES) {
+  const key = random('answer');
   globalThis[key] = answer;
-  const path = join(folder, 'hooks.mjs');
-  await writeFile(path, `export default { ${names.map((name) => `${name}: (event) => globalThis.${key}(event)`)} };`);
-  return { path, close: () => rm(folder, { recursive: true }) };
+  return writeSource(`export default { ${names.map((name) => `${name}: (event) => globalThis.${key}(event)`)} };`);
 }
 
 /** Each gives the `env` and the `tenant` settings that turn the hooks on. */
 export const CARRIERS = {
-  async module(answer) {
-    const { path, close } = await writeModule(answer);
-    return { env: { GRANTWELL_HOOKS: path }, tenant: {}, close };
-  },
+  module: (answer) => ({ env: { GRANTWELL_HOOKS: writeModule(answer) }, tenant: {}, close() {} }),
   async http(answer) {
     const { settings, close } = await startEndpoint(answer);
     return { env: {}, tenant: { hooks: settings(HOOK_NAMES, { timeout: 5 }) }, close };

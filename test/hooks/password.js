@@ -198,7 +198,7 @@ export function passwordHook(test, site) {
       t.is((await browser.open(site.issuer + path)).status, 403, path);
     }
     t.is((await beginCeremony(browser, `${site.issuer}/account/passkeys/new`, { name: 'Laptop' })).reply.status, 403);
-    const change = { token: await accountToken(site, person), method: 'PUT', json: { password: passphrase() } };
+    const change = { token: await accountToken(site, person), json: { password: passphrase() } };
     t.is((await site.account('/password', change)).status, 403);
     t.is((await site.call('PUT', `/users/${id}/password`, change.json)).status, 409);
     t.is((await site.call('POST', `/users/${id}/passcode`, {})).status, 409);

@@ -6,6 +6,7 @@ import { decodeJwt } from 'jose';
 import { axeViolations, launchBrowser } from '../harness/browser.js';
 import { random } from '../harness/site.js';
 import { startStack } from '../harness/stack.js';
+import { createRules, startEndpoint } from '../hooks/carriers.js';
 import { startSlapd } from './slapd.js';
 
 const test = ava.serial;
@@ -166,4 +167,24 @@ test('groups that together give too many roles for a token are audited, and the 
   t.is((await acme.signIn(person)).body.error, 'token_too_large');
   const sql = `SELECT detail FROM grantwell.audit_log WHERE tenant_id = $1 AND action = 'user.roles_too_large'`;
   t.regex((await site.db.query(sql, [acme.id]))[0].detail.cause, /a token has room for/);
+});
+
+test("a directory's user passes the sign_up hook once and the sign_in hook always, and never the password hook", async (t) => {
+  const rules = createRules();
+  const endpoint = await startEndpoint(rules.answer);
+  t.teardown(endpoint.close);
+  const hooked = await site.addTenant({ ...tenant, hooks: endpoint.settings() });
+  const person = await slapd.person({ email: `${random()}@example.com` });
+  const rule = rules.about([person.email, person.username], { sign_up: () => ({ deny: 'Not yet' }) });
+  t.is((await hooked.signIn(person)).body.error_description, 'Not yet');
+  rule.sign_up = () => ({ roles: ['order-manager'], claims: { plan: 'trial' } });
+  t.like(await claimsOf(person, hooked), { roles: ['internal', 'order-manager'], plan: 'trial' });
+  rule.sign_in = () => ({ deny: 'Unpaid' });
+  t.is((await hooked.signIn(person)).body.error_description, 'Unpaid');
+  t.true(await isRefused({ ...person, password: 'not it' }, hooked));
+  t.deepEqual([rule.asked('sign_up').map(({ method }) => method), rule.asked('password')], [['ldap', 'ldap'], []]);
+
+  const outsider = { username: random('name-'), password: 'theirs' };
+  rules.about(outsider.username, { password: () => ({ user: { id: 'old-1' } }) });
+  t.deepEqual([(await claimsOf(outsider, hooked)).sub, (await claimsOf(outsider, hooked)).sub], ['old-1', 'old-1']);
 });

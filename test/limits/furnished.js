@@ -45,6 +45,7 @@ export async function startFurnishedStack() {
   const provider = await startProvider(site, 'server', 'A provider');
   const receiver = await startWebhookReceiver();
   await site.apply({
+    hooks: { url: receiver.url, secret: receiver.secret, names: ['sign_up'] },
     webhooks: [receiver.webhook(['key.revoked'])],
     sign_in: ['password', 'passcode', 'passkey', 'upstream'],
     upstreams: [provider.entry],
@@ -121,6 +122,7 @@ export async function startFurnishedStack() {
       new: 'server',
       apps: 'spa',
       webhooks: 'crm',
+      calls: 'sign_up',
       deliveries: await first('SELECT entry FROM grantwell.webhook_deliveries'),
       orders: order.body.id,
       inventory: 'salt',

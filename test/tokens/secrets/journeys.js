@@ -9,6 +9,7 @@ import { random } from '../../harness/site.js';
 import { granted, introspect, revoke } from '../verdicts.js';
 import { ACCOUNT_JOURNEYS } from './account-journeys.js';
 import { GRANT_JOURNEYS } from './grant-journeys.js';
+import { HOOK_JOURNEYS } from './hook-journeys.js';
 import { WEBHOOK_JOURNEYS } from './webhook-journeys.js';
 
 /**
@@ -86,6 +87,7 @@ export const JOURNEYS = {
 
   ...GRANT_JOURNEYS,
   ...ACCOUNT_JOURNEYS,
+  ...HOOK_JOURNEYS,
   ...WEBHOOK_JOURNEYS,
 
   async 'keeping keys'(stack, keep) {

@@ -25,7 +25,9 @@ test.serial('no token, code, cookie, secret, key or password is ever in the data
   const cookies = 'grantwell-session.default grantwell-interaction.sig';
   const ofAccounts = 'mail_text passcode issued_passcode totp_seed recovery_code upstream_secret bind_password';
   const ofGrants = 'device_code user_code dpop_proof subject_token logout_token';
-  for (const kind of `${kinds} ${ofGrants} password csrf token webhook_secret ${cookies} ${ofAccounts}`.split(' ')) {
+  for (const kind of `${kinds} ${ofGrants} password csrf token hook_secret custom_grant webhook_secret ${cookies} ${ofAccounts}`.split(
+    ' ',
+  )) {
     t.true(names.split(' ').includes(kind), `a ${kind} was searched for`);
   }
 });

@@ -15,6 +15,9 @@ import { addDeliveryPage } from './events/delivery-pages.ts';
 import { feedRoutes } from './events/feed-route.ts';
 import { addWebhookPages } from './events/webhook-pages.ts';
 import { deliveryRoutes, webhookRoutes } from './events/webhook-routes.ts';
+import { addCallPages } from './hooks/call-pages.ts';
+import { addHookPages } from './hooks/endpoint-pages.ts';
+import { hookRoutes } from './hooks/routes.ts';
 import { addApiPages } from './tenants/api-pages.ts';
 import { apiRoutes } from './tenants/api-routes.ts';
 import { addKeyPages } from './tenants/key-pages.ts';
@@ -47,6 +50,7 @@ const SECTIONS: AdminSection[] = [
   { pages: [addApiPages], routes: [apiRoutes] },
   { pages: [addKeyPages], routes: [keyRoutes] },
   { pages: [addSettingsPages, addSourcePages], routes: [settingsRoutes] },
+  { pages: [addHookPages, addCallPages], routes: [hookRoutes] },
   { pages: [addTenantPages], routes: [tenantRoutes] },
   { pages: [addOverview], routes: [overviewRoutes] },
   { pages: [addAuditPages], routes: [auditRoutes] },

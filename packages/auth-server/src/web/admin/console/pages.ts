@@ -38,7 +38,13 @@ export interface Action<Loaded> {
 export type AddConsolePage = <Loaded>(path: string, page: ConsolePage<Loaded>) => void;
 
 const MENU = { '': 'Overview', '/users': 'Users', '/roles': 'Roles', '/clients': 'Apps', '/apis': 'APIs' };
-const MORE = { '/keys': 'Keys', '/webhooks': 'Webhooks', '/audit': 'Audit log', '/settings': 'Settings' };
+const MORE = {
+  '/keys': 'Keys',
+  '/hooks': 'Hooks',
+  '/webhooks': 'Webhooks',
+  '/audit': 'Audit log',
+  '/settings': 'Settings',
+};
 
 /** Without a session, redirects to sign in and returns undefined. Refuses anyone who is not an administrator. */
 export async function beginVisit(store: Store, ctx: TenantContext, params = {}): Promise<Visit | undefined> {

@@ -1,5 +1,6 @@
 import { type Content, html } from '@grantwell/shared/http/html';
-import { checkbox, type Field, field, select, textArea } from '../../../http/pages/fields.ts';
+import { mapValues } from '../../../domain/fields/changes.ts';
+import { checkbox, type Field, field, hidden, select, textArea } from '../../../http/pages/fields.ts';
 
 /** One setting in a form: how its value is shown, and how it is read back. Schemas check it afterwards. */
 export interface Control {
@@ -33,6 +34,9 @@ export const paragraph = (label: string, hint: string): Control => textual(area(
 
 export const number = (label: string, hint?: string): Control =>
   textual(line(label, { type: 'number', hint }), (value) => (/^\d+$/.test(value) ? Number(value) : value));
+
+export const decimal = (label: string, hint: string): Control =>
+  textual(line(label, { hint }), (value) => (/^\d*[.,]?\d+$/.test(value) ? Number(value.replace(',', '.')) : value));
 
 export const list = (label: string, hint: string, separator: ', ' | ' '): Control =>
   textual(
@@ -86,3 +90,21 @@ export function showControls(controls: Controls, values: object, sent?: URLSearc
 
 export const readControls = (controls: Controls, form: URLSearchParams): Record<string, unknown> =>
   Object.fromEntries(Object.entries(controls).map(([name, control]) => [name, control.read(name, form)]));
+
+/** As `showControls`, for `readEdits`: the form also says what it showed at first. */
+export function showForEditing(controls: Controls, values: object, sent?: URLSearchParams): Content {
+  const shown = Object.entries(values).filter(([name]) => name in controls);
+  return [
+    shown.map(([name, value]) => hidden(`was_${name}`, sent?.get(`was_${name}`) ?? comparable(value))),
+    showControls(controls, values, sent),
+  ];
+}
+
+/** Check boxes are sent in their own order, whatever the order of the stored list. */
+const comparable = (value: unknown): string => JSON.stringify(Array.isArray(value) ? [...value].sort() : value);
+
+/** Only what the sender changed, so that a stale form undoes nobody else's change. */
+export const readEdits = (controls: Controls, form: URLSearchParams): Record<string, unknown> =>
+  mapValues(readControls(controls, form), (value, name) =>
+    comparable(value) === form.get(`was_${name}`) ? undefined : value,
+  );

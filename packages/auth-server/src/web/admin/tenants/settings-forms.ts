@@ -71,6 +71,17 @@ export const SETTINGS_FORMS: Record<string, SettingsForm> = {
       }),
     },
   },
+  grants: {
+    title: 'Custom grants',
+    save: 'Save grants',
+    controls: {
+      custom_grant_types: list(
+        'Grant types that the grant hook answers',
+        'Such as urn:example:old-token, separated by spaces.',
+        ' ',
+      ),
+    },
+  },
   retention: {
     title: 'Retention',
     save: 'Save retention',
