@@ -7,7 +7,7 @@ import { PAGES } from './pages.js';
 import { runBlocks } from './run-blocks.js';
 
 /** Runs a page's marked blocks beside `grantwell start` on a new database: no demo, API, client or user. */
-export async function runOnEmptyDatabase(page, variables) {
+export async function runOnEmptyDatabase(page, variables, { startsItself = false } = {}) {
   const [database, { ports, placedBlocks }] = await Promise.all([createDatabase(), freePorts([4000, 4001])]);
   const env = {
     DATABASE_URL: database.url,
@@ -15,14 +15,14 @@ export async function runOnEmptyDatabase(page, variables) {
     GRANTWELL_AUTH_PORT: String(ports.get(4000)),
     GRANTWELL_API_PORT: String(ports.get(4001)),
   };
-  const servers = spawnCli(['start'], { env });
+  const servers = startsItself ? undefined : spawnCli(['start'], { env });
   try {
-    await servers.waitFor(RUNNING);
+    await servers?.waitFor(RUNNING);
     const { cwd, PATH } = readersFolder();
     const shell = await runBlocks(placedBlocks(PAGES.get(page), page), { cwd, env: { ...env, PATH, ...variables } });
     await shell.stop();
   } finally {
-    await servers.stop();
+    await servers?.stop();
     await database.drop();
   }
 }

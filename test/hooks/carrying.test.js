@@ -5,6 +5,8 @@ import { parseSettings } from '@grantwell/shared/settings';
 import test from 'ava';
 import { decodeJwt } from 'jose';
 import { times } from '../codes/codes.js';
+import { blocksOf } from '../docs/blocks.js';
+import { PAGES } from '../docs/pages.js';
 import { random } from '../harness/site.js';
 import { startStack } from '../harness/stack.js';
 import { granted, outcome } from '../tokens/verdicts.js';
@@ -180,4 +182,16 @@ test('a server does not start on a module that it cannot run whole, and says why
     [writeSource('module.exports = { token: "yes" }', 'hooks.cjs'), /token must be a function/],
   ];
   for (const [path, message] of faults) await t.throwsAsync(start(path), { message });
+});
+
+test("the README's hook does what the README says", async (t) => {
+  const { text } = blocksOf(PAGES.get('README.md'), 'README.md').find(({ file }) => file === 'hooks.mjs');
+  const { default: hooks } = await import(writeSource(text));
+  const [paid, unpaid] = [
+    await stack.user({ attributes: { plan: 'gold' } }),
+    await stack.user({ attributes: { unpaid: true } }),
+  ];
+  inModule.about([paid.id, unpaid.id], hooks);
+  t.is(decodeJwt((await granted(stack.signIn(paid))).access_token).plan, 'gold');
+  t.is(outcome(await stack.signIn(unpaid)), '400 access_denied');
 });

@@ -15,6 +15,7 @@ const WITHOUT_THE_DEMO = [
   'docs/events.md',
   'docs/gateway.md',
   'docs/guard-callers.md',
+  'docs/hooks-over-http.md',
   'docs/migrating-from-aspnet.md',
   'docs/owin.md',
   'docs/passcodes.md',
@@ -44,3 +45,7 @@ for (const page of [...EITHER_WAY, ...WITHOUT_THE_DEMO]) {
     t.notThrowsAsync(runOnEmptyDatabase(page, variablesOf(page))),
   );
 }
+
+test.serial('the commands in docs/hooks.md start the servers with a module, which answers', (t) =>
+  t.notThrowsAsync(runOnEmptyDatabase('docs/hooks.md', {}, { startsItself: true })),
+);

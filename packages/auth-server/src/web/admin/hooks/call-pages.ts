@@ -34,7 +34,7 @@ const OUTCOMES = {
 const pathOf = (hook: HookName): string => `/hooks/calls/${hook}`;
 const count = (value: number): string => value.toLocaleString('en');
 const inMs = (ms: number | null): string =>
-  ms === null ? '–' : `${ms.toLocaleString('en', { maximumFractionDigits: 1 })} ms`;
+  ms === null ? '–' : `${ms.toLocaleString('en', { maximumFractionDigits: 1 })}\u00A0ms`;
 
 export const callFigures = (visit: Visit, reports: HookReport[]): Content =>
   table(
