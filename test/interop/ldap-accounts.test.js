@@ -174,8 +174,9 @@ test("a directory's user passes the sign_up hook once and the sign_in hook alway
   const endpoint = await startEndpoint(rules.answer);
   t.teardown(endpoint.close);
   const hooked = await site.addTenant({ ...tenant, hooks: endpoint.settings() });
-  const person = await slapd.person({ email: `${random()}@example.com` });
-  const rule = rules.about([person.email, person.username], { sign_up: () => ({ deny: 'Not yet' }) });
+  const mail = `${random()}@example.com`;
+  const person = await slapd.person({ mail });
+  const rule = rules.about([mail, person.username], { sign_up: () => ({ deny: 'Not yet' }) });
   t.is((await hooked.signIn(person)).body.error_description, 'Not yet');
   rule.sign_up = () => ({ roles: ['order-manager'], claims: { plan: 'trial' } });
   t.like(await claimsOf(person, hooked), { roles: ['internal', 'order-manager'], plan: 'trial' });
