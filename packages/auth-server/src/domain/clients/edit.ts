@@ -1,11 +1,13 @@
 import { Refusal, refuseField } from '@grantwell/shared/errors';
+import { parseInput } from '@grantwell/shared/parse';
 import { z } from 'zod';
 import { announce } from '../../platform/changes/log.ts';
 import { emit } from '../../platform/events/emit.ts';
 import { cancelJobs } from '../../platform/jobs/queue.ts';
 import { assignments, insertInto } from '../../platform/storage/statements.ts';
 import { sameBytes } from '../../platform/storage/vault.ts';
-import { changesTo, differences, type Saved } from '../fields/changes.ts';
+import { changesTo, differences, type Saved, withKeysChanged } from '../fields/changes.ts';
+import type { Claims } from '../fields/custom-claims.ts';
 import { clientId } from '../fields/schemas.ts';
 import { NO_SETTINGS } from '../fields/stored-settings.ts';
 import { checkTokenContent } from '../fields/token-content.ts';
@@ -91,6 +93,13 @@ export async function updateClient(unit: UnitOfWork, input: ClientChanges): Prom
   await holdClient(unit, input.client_id);
   await saveClient(unit, input);
   return lockClient(unit, input.client_id);
+}
+
+/** Changes only the named claims, so that a concurrent change to others is kept. Returns all of them afterwards. */
+export async function changeClientClaims(unit: UnitOfWork, id: string, changes: Claims): Promise<Claims> {
+  const claims = withKeysChanged((await holdClient(unit, id)).settings.claims, changes);
+  await saveClient(unit, parseInput(clientChanges, { client_id: id, claims }));
+  return claims;
 }
 
 /** Disabling ends its grants and tokens, so enabling again revives nothing. Returns whether anything changed. */

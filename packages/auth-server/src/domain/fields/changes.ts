@@ -25,6 +25,10 @@ export function changesTo<Shape extends Record<string, z.ZodType>>(shape: Shape)
 export const overlay = (stored: object, changes: Record<string, unknown>): Record<string, unknown> =>
   mapValues({ ...stored, ...withoutUndefined(changes) }, (value) => value ?? undefined);
 
+/** Sets the top-level keys that are named, and removes those named with `null`. Others stay, even if they are `null`. */
+export const withKeysChanged = (stored: Record<string, unknown>, changes: Record<string, unknown>) =>
+  mapValues({ ...stored, ...changes }, (value, key) => (changes[key] === null ? undefined : value));
+
 /** The names of the fields whose values differ. */
 export function differences(before: object, later: object): string[] {
   const [a, b] = [new Map(Object.entries(before)), new Map(Object.entries(later))];

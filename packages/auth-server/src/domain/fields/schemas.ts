@@ -8,6 +8,8 @@ export const label = z
   .max(200, 'is limited to 200 characters')
   .regex(/^[^\p{Cc}\p{Surrogate}\u2028\u2029\u202A-\u202E\u2066-\u2069]*$/u, 'must not contain control characters');
 
+export const jsonObject = z.record(z.string(), z.unknown(), 'The body must be a JSON object.');
+
 export const wholeNumber = (min: number, max: number, what = 'a whole number') => {
   const expected = `must be ${what} from ${min} to ${max}`;
   return z.int(expected).min(min, expected).max(max, expected);

@@ -1,6 +1,7 @@
 import { parseInput } from '@grantwell/shared/parse';
 import { emit } from '../../platform/events/emit.ts';
 import { deleteOwnedClients } from '../clients/edit.ts';
+import { withKeysChanged } from '../fields/changes.ts';
 import { endUserGrants } from '../revocation/end-grants.ts';
 import type { UnitOfWork } from '../tenants/unit-of-work.ts';
 import { spareLastAdministrator } from './administrators.ts';
@@ -20,6 +21,18 @@ export async function changeRoles(unit: UnitOfWork, id: string, given: string[],
   const { roles = [] } = given.length > 0 ? parseInput(userChanges, { roles: [...kept, ...given] }) : { roles: kept };
   await updateUser(unit, id, { roles });
   return roles;
+}
+
+/** Changes only the named keys, so that a concurrent change to others is kept. Returns the whole object afterwards. */
+export async function changeUserKeys(
+  unit: UnitOfWork,
+  id: string,
+  field: 'claims' | 'attributes',
+  changes: Record<string, unknown>,
+) {
+  const next = withKeysChanged((await lockUser(unit, id))[field], changes);
+  await updateUser(unit, id, parseInput(userChanges, { [field]: next }));
+  return next;
 }
 
 /** Signs a user out everywhere, and returns how many grants that ended. */

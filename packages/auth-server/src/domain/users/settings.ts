@@ -1,6 +1,7 @@
 import type { Queryable } from '@grantwell/shared/database';
 import { Refusal } from '@grantwell/shared/errors';
 import { emit } from '../../platform/events/emit.ts';
+import { withKeysChanged } from '../fields/changes.ts';
 import type { UnitOfWork } from '../tenants/unit-of-work.ts';
 import { lockUser } from './find.ts';
 
@@ -39,6 +40,4 @@ export const replaceSettings = (unit: UnitOfWork, userId: string, settings: User
 
 /** Sets the top-level keys that are named, and removes those named with `null`. */
 export const changeSettings = (unit: UnitOfWork, userId: string, changes: UserSettings): Promise<UserSettings> =>
-  rewrite(unit, userId, (old) =>
-    Object.fromEntries(Object.entries({ ...old, ...changes }).filter(([key]) => changes[key] !== null)),
-  );
+  rewrite(unit, userId, (old) => withKeysChanged(old, changes));

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { changesTo } from '../../../domain/fields/changes.ts';
+import { jsonObject } from '../../../domain/fields/schemas.ts';
 import { updateUser } from '../../../domain/users/edit.ts';
 import { describeUser, partOfFields } from '../../../domain/users/fields.ts';
 import { lockUser, type User } from '../../../domain/users/find.ts';
@@ -14,7 +15,6 @@ export const profileOf = (user: User): z.output<typeof profile> => ({
   has_password: user.passwordHash !== null,
 });
 
-const settings = z.record(z.string(), z.unknown(), 'The body must be a JSON object.');
 const route = accountRoutes('Your account');
 const SETTINGS = '/api/v1/account/settings';
 
@@ -37,21 +37,21 @@ export const profileRoutes = (store: Store): JsonRoute[] => [
   route('GET', SETTINGS, {
     summary: 'Read your settings',
     description: 'A JSON object for your apps to use as they like. It starts empty.',
-    response: settings,
+    response: jsonObject,
     handle: ({ caller }) => readSettings(store.db, caller.tenant.id, caller.user.id),
   }),
   route('PUT', SETTINGS, {
     summary: 'Replace your settings',
-    body: settings,
-    response: settings,
+    body: jsonObject,
+    response: jsonObject,
     refusals: { 413: SETTINGS_LIMIT },
     handle: ({ caller: { change, user }, body }) => change((unit) => replaceSettings(unit, user.id, body)),
   }),
   route('PATCH', SETTINGS, {
     summary: 'Change some of your settings',
     description: 'Sets the top-level keys that are sent, and removes those sent as null.',
-    body: settings,
-    response: settings,
+    body: jsonObject,
+    response: jsonObject,
     refusals: { 413: SETTINGS_LIMIT },
     handle: ({ caller: { change, user }, body }) => change((unit) => changeSettings(unit, user.id, body)),
   }),

@@ -3,7 +3,13 @@ import { z } from 'zod';
 import { checkLogoutUri } from '../../../domain/administration/govern.ts';
 import { addClient } from '../../../domain/clients/add.ts';
 import { approveClient, rejectClient } from '../../../domain/clients/approval.ts';
-import { clientChanges, deleteClient, holdClient, updateClient } from '../../../domain/clients/edit.ts';
+import {
+  changeClientClaims,
+  clientChanges,
+  deleteClient,
+  holdClient,
+  updateClient,
+} from '../../../domain/clients/edit.ts';
 import { describeClient, requireClient, SOURCES, STATES } from '../../../domain/clients/find.ts';
 import {
   createInitialAccessToken,
@@ -18,6 +24,7 @@ import { clientSettings } from '../../../domain/clients/settings.ts';
 import { clientId } from '../../../domain/fields/schemas.ts';
 import type { Store } from '../../../platform/storage/store.ts';
 import { type AdminRoute, adminRoutes } from '../console/section.ts';
+import { someKeys } from '../console/some-keys.ts';
 
 const PATH = '/api/v1/admin/clients';
 const TOKENS = '/api/v1/admin/initial-access-tokens';
@@ -74,7 +81,9 @@ export const clientRoutes = ({ db }: Store): AdminRoute[] => [
   route('PATCH', `${PATH}/:id`, {
     ...oneClient,
     summary: 'Change, disable or enable a client',
-    description: 'What is left out stays as it is. Disabling ends its grants and tokens.',
+    description:
+      'What is left out stays as it is. A field that is sent is replaced whole, `claims` too: to change some of them, ' +
+      'use `PATCH /clients/{id}/claims`. Disabling ends its grants and tokens.',
     refusals: { ...MISSING, 409: 'It has to be approved, not enabled.' },
     body: clientChanges.omit({ client_id: true }),
     response: client,
@@ -84,6 +93,12 @@ export const clientRoutes = ({ db }: Store): AdminRoute[] => [
         checkLogoutUri(caller, body.backchannel_logout_uri, settings.backchannel_logout_uri);
         return describeClient(await updateClient(unit, { ...body, client_id: params.id }));
       }),
+  }),
+  route('PATCH', `${PATH}/:id/claims`, {
+    ...oneClient,
+    ...someKeys,
+    summary: 'Change some claims of a client',
+    handle: ({ caller, params, body }) => caller.change((unit) => changeClientClaims(unit, params.id, body)),
   }),
   route('DELETE', `${PATH}/:id`, {
     ...oneClient,

@@ -52,7 +52,7 @@ export const apiRoutes = (): AdminRoute[] => [
     summary: 'Change an API',
     body: apiChanges.omit({ id: true }),
     response: api,
-    description: 'What is left out stays.',
+    description: 'What is left out stays. A field that is sent is replaced whole.',
     handle: ({ caller, params, body }) => caller.change((unit) => changeApi(unit, { ...body, id: params.id })),
   }),
   route('DELETE', `${PATH}/:id`, {

@@ -1,12 +1,13 @@
 import { pageSchema } from '@grantwell/shared/json-api/paging';
 import { z } from 'zod';
 import { credentialsOf } from '../../../domain/credentials/ways-in.ts';
-import { deleteUser, updateUser } from '../../../domain/users/edit.ts';
+import { changeUserKeys, deleteUser, updateUser } from '../../../domain/users/edit.ts';
 import { describeUser, newUser, partOfFields, userChanges } from '../../../domain/users/fields.ts';
 import { lockUser, requireUserById } from '../../../domain/users/find.ts';
 import { searchUsers, userSearch } from '../../../domain/users/search.ts';
 import type { Store } from '../../../platform/storage/store.ts';
 import { type AdminRoute, adminRoutes } from '../console/section.ts';
+import { someKeys } from '../console/some-keys.ts';
 import { createUser } from './users.ts';
 
 export const USERS = '/api/v1/admin/users';
@@ -57,7 +58,10 @@ export const userRoutes = ({ db }: Store): AdminRoute[] => [
   route('PATCH', `${USERS}/:id`, {
     ...oneUser,
     summary: 'Change a user',
-    description: 'Disabling signs them out everywhere. Taking a role away revokes the access tokens that carry it.',
+    description:
+      'What is left out stays. A field that is sent is replaced whole, `claims` and `attributes` too: to change some of ' +
+      'their keys, use `PATCH /users/{id}/claims` or `/attributes`. ' +
+      'Disabling signs them out everywhere. Taking a role away revokes the access tokens that carry it.',
     body: userChanges,
     response: user,
     refusals: { ...NO_USER, 409: 'A name is taken, or the tenant would be left with no administrator.' },
@@ -67,6 +71,14 @@ export const userRoutes = ({ db }: Store): AdminRoute[] => [
         return describeUser(await lockUser(unit, params.id));
       }),
   }),
+  ...(['claims', 'attributes'] as const).map((field) =>
+    route('PATCH', `${USERS}/:id/${field}`, {
+      ...oneUser,
+      ...someKeys,
+      summary: `Change some ${field} of a user`,
+      handle: ({ caller, params, body }) => caller.change((unit) => changeUserKeys(unit, params.id, field, body)),
+    }),
+  ),
   route('DELETE', `${USERS}/:id`, {
     ...oneUser,
     summary: 'Delete a user',
