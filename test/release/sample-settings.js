@@ -3,6 +3,7 @@
 // Add a new setting with a value that is not its default, since a default may not be stored.
 import { generateKeyPairSync } from 'node:crypto';
 import { rootCertificates } from 'node:tls';
+import { CLAIM_FIELDS } from '@grantwell/auth-server/domain/tenants/api-settings';
 
 const SECRET = 'test-only-secret-of-the-samples';
 const API = 'https://stock.example.test';
@@ -102,6 +103,7 @@ const apis = [
     third_party_scopes: ['stock:read'],
     access_token_signed_response_alg: 'RS256',
     access_token_lifetime: 600,
+    access_token_claims: CLAIM_FIELDS,
   },
   { id: 'https://plain.example.test', access_token_signed_response_alg: 'ES256' },
 ];

@@ -1,7 +1,8 @@
 import { attributes } from '../../domain/fields/attributes.ts';
 import { isObject } from '../../domain/fields/changes.ts';
 import { email, userId, username } from '../../domain/fields/names.ts';
-import { TEXT_FIELDS, type TextField, USER_FIELDS } from '../../domain/users/fields.ts';
+import { USER_FIELDS } from '../../domain/fields/user-fields.ts';
+import { TEXT_FIELDS, type TextField } from '../../domain/users/fields.ts';
 import { endAhead } from './dates.ts';
 import type { Row } from './files/source.ts';
 import type { Note } from './findings.ts';

@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { DAY, MINUTE } from '../../platform/time/clock.ts';
 import { label, scopeName, seconds, setOf } from '../fields/schemas.ts';
 import { settingsFormat } from '../fields/stored-settings.ts';
+import { USER_CLAIMS } from '../fields/user-fields.ts';
 
 /** Scopes about the user, which belong to no API and go with any. */
 export const USER_SCOPES = ['openid', 'profile', 'email', 'offline_access'];
@@ -20,6 +21,10 @@ const apiScope = scopeName
   .refine((scope) => !USER_SCOPES.includes(scope), 'is reserved by OpenID Connect')
   .refine((scope) => !isBuiltInScope(scope), "is reserved for Grantwell's own APIs");
 
+export const CLAIM_FIELDS = USER_CLAIMS.map(({ field }) => field);
+
+const claimField = z.enum(CLAIM_FIELDS, `must be a user field that a token can carry: ${CLAIM_FIELDS.join(', ')}`);
+
 export const apiSettings = z.strictObject({
   name: label.nullish(),
   scopes: setOf(apiScope).default([]),
@@ -28,6 +33,8 @@ export const apiSettings = z.strictObject({
   third_party_scopes: setOf(apiScope).default([]),
   access_token_signed_response_alg: z.enum(ALGORITHMS).default('ES256'),
   access_token_lifetime: seconds(1, 30 * DAY).default(15 * MINUTE),
+  /** User fields to put in its access tokens. */
+  access_token_claims: setOf(claimField).default([]),
 });
 
 export type Api = z.output<typeof apiSettings> & { id: string };

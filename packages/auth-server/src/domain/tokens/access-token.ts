@@ -6,6 +6,7 @@ import type { Target } from '../grants/access.ts';
 import type { Confirmation, GrantContext, Issuance, Recipient } from '../grants/grants.ts';
 import { owinLifetime } from '../tenants/owin-settings.ts';
 import type { User } from '../users/find.ts';
+import { claimsForApi } from './api-claims.ts';
 
 /** RFC 9068 §2.1. */
 export const ACCESS_TOKEN_TYPE = 'at+jwt';
@@ -60,10 +61,11 @@ export const tokenTypeOf = ({ cnf }: { cnf?: Confirmation }): string => (cnf ? '
 
 /** With no user, the claims of a token that the client gets for itself. They lack `rev`, which is added at signing. */
 export function accessClaims(issuance: Issuance, signedIn?: { user: User; context: GrantContext }) {
-  const { tenant, client } = issuance;
+  const { tenant, client, api, scopes } = issuance;
   const { user, context } = signedIn ?? {};
   return {
     ...withoutReserved({ ...client.settings.claims, ...user?.claims }),
+    ...(user && claimsForApi(api, user, isSelfRegistered(client) ? scopes : undefined)),
     ...ownClaims(issuance),
     sub: (user ?? client).id,
     roles: (user ?? client.settings).roles,

@@ -7,7 +7,9 @@ import { type Asked, targetOfExchange } from '../grants/access.ts';
 import type { Issuance, Recipient } from '../grants/grants.ts';
 import type { KeySet } from '../keys/key-set.ts';
 import { lacksSecondFactor } from '../tenants/second-factor-policy.ts';
+import { findUser } from '../users/find.ts';
 import { type AccessClaims, type Act, beginIssuance, isForUser, ownClaims } from './access-token.ts';
+import { claimsForApi, withoutApiClaims } from './api-claims.ts';
 import { checkAccessToken } from './check-access-token.ts';
 
 /** Each exchange makes the token longer, and it has to fit in a header. */
@@ -34,7 +36,10 @@ async function readSource(db: Queryable, { tenant, client, keys }: Exchanger, to
 const beganWithThirdParty = (db: Queryable, { tenant, rev }: Pick<AccessClaims, 'tenant' | 'rev'>): Promise<boolean> =>
   anyRow(db, 'SELECT FROM grantwell.tenants WHERE id = $1 AND third_party_mark = ANY ($2)', [tenant, rev]);
 
-/** Makes the token with which a service calls another API for a user. The user's claims come from the source token. */
+/**
+ * Makes the token with which a service calls another API for a user. The user's claims come from the source token,
+ * except that each API gets the user fields that it asks for, and not those of the one before.
+ */
 export async function exchange(
   db: Queryable,
   exchanger: Exchanger,
@@ -51,5 +56,8 @@ export async function exchange(
   const inherited = [...source.rev, source.jti, String(decodeProtectedHeader(token).kid)];
   const act = { sub: client.id, ...(source.act && { act: source.act }) };
   const rev = [...new Set([...inherited, client.revocationId])];
-  return { issuance, claims: { ...source, ...ownClaims(issuance), act, rev } };
+  const user = issuance.api.access_token_claims.length > 0 && (await findUser(db, tenant.id, source.sub));
+  if (user === undefined) throw new Refusal(400, 'the subject_token is of a user who has been deleted');
+  const wanted = user && claimsForApi(issuance.api, user, held.thirdParty ? held.scopes : undefined);
+  return { issuance, claims: { ...withoutApiClaims(source), ...wanted, ...ownClaims(issuance), act, rev } };
 }

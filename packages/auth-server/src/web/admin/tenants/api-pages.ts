@@ -1,7 +1,7 @@
 import { html } from '@grantwell/shared/http/html';
 import { parseInput } from '@grantwell/shared/parse';
 import { deleteApi } from '../../../domain/delete-api.ts';
-import { type Api, apiSettings } from '../../../domain/tenants/api-settings.ts';
+import { type Api, apiSettings, CLAIM_FIELDS } from '../../../domain/tenants/api-settings.ts';
 import { addApi, apiChanges, changeApi, requireApi } from '../../../domain/tenants/apis.ts';
 import { row, section, submit } from '../../../http/pages/fields.ts';
 import { addConfirmation } from '../console/confirm.ts';
@@ -15,6 +15,11 @@ const API = {
   scopes: list('Scopes', 'Separated by spaces, such as orders:read orders:write.', ' '),
   third_party_scopes: list('Scopes for third parties', 'All that a self-registered app can be given.', ' '),
   scope_descriptions: entries('What each scope allows', 'One a line, such as: orders:read See your orders'),
+  access_token_claims: list(
+    'User fields in its tokens',
+    `Separated by spaces. Any of: ${CLAIM_FIELDS.join(' ')}.`,
+    ' ',
+  ),
   access_token_lifetime: number('Seconds that an access token lasts'),
   access_token_signed_response_alg: choice('Signing algorithm', { ES256: 'ES256', RS256: 'RS256' }),
 };

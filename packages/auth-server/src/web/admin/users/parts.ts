@@ -1,5 +1,6 @@
 import { type Content, type Html, html } from '@grantwell/shared/http/html';
-import { TEXT_FIELDS, type TextField, USER_FIELDS } from '../../../domain/users/fields.ts';
+import { USER_FIELDS } from '../../../domain/fields/user-fields.ts';
+import { TEXT_FIELDS, type TextField } from '../../../domain/users/fields.ts';
 import { requireUserById, type User } from '../../../domain/users/find.ts';
 import { checkbox, field } from '../../../http/pages/fields.ts';
 import type { Visit } from '../console/pages.ts';
