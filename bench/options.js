@@ -2,21 +2,23 @@ import { parseArgs } from 'node:util';
 import { FOOTPRINT_ROWS } from './rows/footprint.js';
 import { GRANT_ROWS } from './rows/grants.js';
 import { GUARD_ROWS } from './rows/guard.js';
+import { HOOK_ROWS } from './rows/hooks.js';
 import { NEIGHBOUR_ROWS } from './rows/neighbours.js';
 import { SCALE_ROWS } from './rows/scale.js';
 
-const ROWS = [...GRANT_ROWS, ...GUARD_ROWS, ...SCALE_ROWS, ...NEIGHBOUR_ROWS, ...FOOTPRINT_ROWS];
+const ROWS = [...GRANT_ROWS, ...HOOK_ROWS, ...GUARD_ROWS, ...SCALE_ROWS, ...NEIGHBOUR_ROWS, ...FOOTPRINT_ROWS];
 const idsOf = (row) => Object.keys(row.contenders ?? {});
 
 const USAGE = `Usage: npm run bench -- [NAME…] [OPTIONS]
 
   --seconds N   The length of a round, or of the whole soak. A warm-up takes two rounds' time, or more
-  --rounds N    Default 3
+  --rounds N    Default 3, and more in the hooks rows
   --users N     The larger size in the million rows. Default 1000000
   --profile     Profile Grantwell's measured rounds into bench/profiles/. This slows it
   --chart FILE  Write an SVG chart
 
-A NAME is a row, ROW/CONTENDER, or "million" or "neighbours" for those rows together. With none, all but the soak run.
+A NAME is a row, ROW/CONTENDER, or "hooks", "million" or "neighbours" for those rows together.
+With none, all but the soak run.
 
 ${ROWS.map((row) => `  ${row.name.padEnd(28)}${idsOf(row).join(' ')}`.trimEnd()).join('\n')}`;
 
@@ -66,6 +68,7 @@ export function readOptions(args) {
     chosen: choose(positionals),
     seconds: number('seconds', 0.1, Number.isFinite),
     rounds: number('rounds', 1) ?? 3,
+    roundsGiven: values.rounds !== undefined,
     users: number('users', 1000) ?? 1_000_000,
   };
 }

@@ -40,6 +40,7 @@ function summarise({ id, label, samples, failed }) {
     label,
     failures: failures.length,
     ...Object.fromEntries(['rate', 'p50', 'p99', 'loadBusy'].map((name) => [name, median(column(name))])),
+    rates: column('rate'),
     range: [Math.min(...column('rate')), Math.max(...column('rate'))],
   };
 }
@@ -47,10 +48,11 @@ function summarise({ id, label, samples, failed }) {
 /**
  * Measures some of a row's contenders. Each is a function from the lab to a `label`, a `server`, a `step` that does
  * the work once on a connection, and a `check` of the body that a step returns. A row's `warmUp` is its least
- * length of warm-up, in seconds.
+ * length of warm-up, in seconds, and its `rounds` are its own default.
  */
 export async function race(lab, row, ids) {
-  const { rounds, seconds = Math.min(2, 3 / ids.length) } = lab.options;
+  const { roundsGiven, seconds = Math.min(2, 3 / ids.length) } = lab.options;
+  const rounds = (!roundsGiven && row.rounds) || lab.options.rounds;
   const entries = [];
   for (const id of ids) {
     const entry = { id, ...(await row.contenders[id](lab)), samples: [], failed: [], profiles: [] };

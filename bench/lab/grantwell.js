@@ -31,13 +31,14 @@ const tenant = (client_secret) => ({
   ],
 });
 
-export async function createDeployment(lab, users) {
+/** `settings` are the tenant's. */
+export async function createDeployment(lab, users, settings) {
   const [secret, password] = [randomSecret(), randomSecret()];
   const env = { DATABASE_URL: await lab.createDatabase(), GRANTWELL_SECRET: randomSecret() };
   env.GRANTWELL_API_URL = AUDIENCE;
   const store = await openStore(parseSettings(env), { timeoutMs: 0 });
   try {
-    await applyConfiguration(store, { tenants: [tenant(secret)] });
+    await applyConfiguration(store, { tenants: [{ ...tenant(secret), ...settings }] });
     const passwordHash = await hashPassword(password);
     const [keys, chains] = await Promise.all([loadKeySet(store, 'default'), fill(store, users, passwordHash)]);
     let turn = 0;
