@@ -2,7 +2,7 @@
 import { spawn } from 'node:child_process';
 import { createHmac } from 'node:crypto';
 import { once } from 'node:events';
-import { readdirSync, readFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath, pathToFileURL } from 'node:url';
@@ -29,9 +29,9 @@ async function freePort(setting, fallback) {
 
 /** Derived from the data folder's own random secret, so they are the same at each start and stored nowhere. */
 function generateSecrets(folder, secret) {
-  const files = readdirSync(folder).filter((name) => name.endsWith('.yaml'));
+  const files = readdirSync(folder).filter((name) => name.endsWith('.yaml') || name === 'start.js');
   const names = files.flatMap(
-    (name) => readFileSync(join(folder, name), 'utf8').match(/(?<=\$\{)\w+_(PASSWORD|SECRET)(?=\})/g) ?? [],
+    (name) => readFileSync(join(folder, name), 'utf8').match(/(?<=\$\{|\benv\.)\w+_(PASSWORD|SECRET)\b/g) ?? [],
   );
   const derive = (name) => createHmac('sha256', secret).update(`example ${name}`).digest('hex');
   return Object.fromEntries(names.map((name) => [name, derive(name).slice(0, name.endsWith('SECRET') ? 64 : 20)]));
@@ -67,12 +67,14 @@ async function serveCommand(args, { cwd, env }, url) {
 export async function hostExample(folder) {
   const [port, issuerPort] = [await freePort('EXAMPLE_PORT', 4102), await freePort('EXAMPLE_ISSUER_PORT', 4100)];
   const url = `http://localhost:${port}`;
+  const hooks = join(folder, 'hooks.js');
   // Neither .env nor DATABASE_URL is read: sample accounts must never land in a real installation.
   const given = parseSettings({
     GRANTWELL_DATA_DIR: process.env.EXAMPLE_DATA_DIR || join(folder, '.grantwell'),
     GRANTWELL_AUTH_PORT: String(issuerPort),
     GRANTWELL_API_URL: url,
     GRANTWELL_LOG_LEVEL: 'error',
+    GRANTWELL_HOOKS: existsSync(hooks) ? hooks : undefined,
   });
   let example, closing;
   const close = () => (closing ??= example?.close());
@@ -89,12 +91,14 @@ export async function hostExample(folder) {
       DATABASE_URL,
     };
     const users = await prepare(settings, folder, env);
+    // The hooks run in this process, and find the example's database here.
+    process.env.APP_DATABASE_URL = DATABASE_URL;
     await runner.host(authJob(settings));
     const grantwell = (args, more) =>
       serveCommand(args, { cwd: folder, env: { GRANTWELL_LOG_LEVEL: 'warn', ...env, ...more } }, url);
     const { start } = await import(pathToFileURL(join(folder, 'start.js')).href);
     example = await start({ env, grantwell });
-    const accounts = users.map(({ username, password, roles = [] }) =>
+    const accounts = (example.users ?? users).map(({ username, password, roles = [] }) =>
       `  ${username.padEnd(8)}${password}  ${roles.join(', ')}`.trimEnd(),
     );
     console.log(

@@ -1,25 +1,14 @@
 import { once } from 'node:events';
-import { join } from 'node:path';
 import test from 'ava';
 import WebSocket from 'ws';
 import { request } from '../harness/http.js';
-import { freePort } from '../harness/ports.js';
-import { ROOT, scratchFolder, spawnProgram } from '../harness/processes.js';
+import { runExample } from './example.js';
 
 async function startExample(t, name) {
-  const [EXAMPLE_PORT, EXAMPLE_ISSUER_PORT] = [await freePort(), await freePort()];
-  const env = { EXAMPLE_PORT, EXAMPLE_ISSUER_PORT, EXAMPLE_DATA_DIR: join(scratchFolder(), 'data') };
-  const example = spawnProgram(process.execPath, [join(ROOT, 'examples/run.js'), name], { env });
-  t.teardown(() => example.stop());
-  const [, url, issuer] = await example.waitFor(/Open (\S+).*issuer is (\S+)\. Ctrl-C/s);
-  async function tokenOf(username) {
-    const password = new RegExp(`  ${username} +(\\w+)`).exec(example.stdout)[1];
-    const form = { grant_type: 'password', client_id: 'terminal', username, password };
-    return (await request(`${issuer}/token`, { form })).body.access_token;
-  }
-  const printed = example.stdout.match(/^ {2}(TOKEN=|curl ).*/gm).join('\n');
-  const pasted = (await spawnProgram('sh', ['-ec', printed]).exited).stdout;
-  return { url, issuer, pasted, alice: await tokenOf('alice'), bob: await tokenOf('bob') };
+  const { program, url, issuer, signIn, paste } = await runExample(name);
+  t.teardown(() => program.stop());
+  const tokenOf = async (username) => (await signIn(username)).body.access_token;
+  return { url, issuer, pasted: await paste(), alice: await tokenOf('alice'), bob: await tokenOf('bob') };
 }
 
 test('restaurant: anyone reads meals, a user posts a review, and only an administrator deletes it', async (t) => {
