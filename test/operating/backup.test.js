@@ -40,7 +40,7 @@ test.before(async () => {
   await store.db.query('UPDATE grantwell.uptime SET seconds = 5000');
   site = await createSite(store, settings);
   [auth, api] = [await startAuth(settings), await startApi(settings)];
-  user = await site.user({ roles: ['inventory-manager'] });
+  user = await site.user({ roles: ['inventory-manager'], attributes: { crm: { id: 'C-17' } } });
   const signIn = async () => (await site.signIn(user)).body;
   [kept, revoked, rotated] = [await signIn(), await signIn(), await signIn()];
   await site.refresh(rotated.refresh_token);
