@@ -3,15 +3,14 @@ import { explainToken } from '@grantwell/auth-server/domain/tokens/explain';
 import { createGuard } from '@grantwell/guard';
 import test from 'ava';
 import { decodeJwt } from 'jose';
-import { ADMIN, administered, CLIENTS } from '../administering/administrators.js';
 import { random } from '../harness/site.js';
-import { startStack } from '../harness/stack.js';
 import { textOf } from '../harness/visitor.js';
 import { ACCESS_TOKEN, EXCHANGE } from '../more-grants/clients.js';
 import { registered, tokensFor } from '../third-parties/third-parties.js';
+import { admin, site, stack } from './stack.js';
 
 const [BOTH, LOGIN, NONE] = ['both', 'login', 'none'].map((name) => `https://${name}.example`);
-const SERVICE = { client_id: 'service', client_secret: random('secret-') };
+const SERVICE = { client_id: 'between-apis', client_secret: random('secret-') };
 const api = (id, fields) => ({
   id,
   scopes: ['orders:read'],
@@ -19,21 +18,18 @@ const api = (id, fields) => ({
   access_token_claims: fields,
 });
 
-const stack = await startStack({
-  api: false,
-  tenant: {
-    client_registration: 'open',
+const [NAME, EMAIL] = [{ name: 'Ada' }, { email: 'ada@example.com', email_verified: false }];
+
+let ada;
+test.before(async () => {
+  await site.apply({
     apis: [api(BOTH, ['name', 'email']), api(LOGIN, ['username', 'roles']), api(NONE)],
     clients: [
-      ...CLIENTS,
       { ...SERVICE, grant_types: [EXCHANGE], introspection_audiences: [BOTH, LOGIN, NONE], scope: 'orders:read' },
     ],
-  },
+  });
+  ada = await site.user({ ...NAME, ...EMAIL, roles: ['internal'], claims: { shoe: 38 } });
 });
-const site = await administered(stack);
-const ada = await site.user({ name: 'Ada', email_verified: false, roles: ['internal'], claims: { shoe: 38 } });
-const [NAME, EMAIL] = [{ name: 'Ada' }, { email: ada.email, email_verified: false }];
-test.after.always(() => stack.close());
 
 const ABOUT_THE_USER = ['name', 'preferred_username', 'email', 'email_verified'];
 const userFields = (claims) =>
@@ -139,7 +135,6 @@ test('attributes, hashes and unknown names are refused, with the fields that the
 
 test('the console sets the fields, and the admin API and an export show them', async (t) => {
   const { id, audience } = await stack.addTenant();
-  const admin = await site.browser(await site.user({ roles: [ADMIN] }));
   const path = `/apis/${encodeURIComponent(audience)}?tenant=${id}`;
   t.regex(
     textOf(await admin.fill(`/admin${path}`, { access_token_claims: 'attributes' }, 'Save')),

@@ -1,15 +1,11 @@
 import test from 'ava';
 import { decodeJwt } from 'jose';
-import { administered, CLIENTS, serviceWith } from '../administering/administrators.js';
+import { serviceWith } from '../administering/administrators.js';
 import { random } from '../harness/site.js';
-import { startStack } from '../harness/stack.js';
 import { registered } from '../third-parties/third-parties.js';
+import { site } from './stack.js';
 
 const PLAN = 'https://example.com/plan';
-
-const stack = await startStack({ api: false, tenant: { clients: CLIENTS, client_registration: 'open' } });
-const site = await administered(stack);
-test.after.always(() => stack.close());
 
 const addUser = async (fields) => (await site.call('POST', '/users', { username: random(), ...fields })).body.id;
 const addClient = async (fields) =>

@@ -6,30 +6,28 @@ import { registerApp } from '@grantwell/auth-server/web/developer/apps';
 import { describeFault } from '@grantwell/shared/mistakes';
 import test from 'ava';
 import { decodeJwt } from 'jose';
-import { ADMIN, administered, appFor, CLIENTS } from '../administering/administrators.js';
+import { appFor } from '../administering/administrators.js';
 import { request } from '../harness/http.js';
 import { REDIRECT_URI, random } from '../harness/site.js';
-import { startStack } from '../harness/stack.js';
 import { textOf } from '../harness/visitor.js';
 import { callAccount, oldSignIn, TEMPLATE_APP } from '../leaving-aspnet/old-app.js';
 import { ACCESS_TOKEN, EXCHANGE } from '../more-grants/clients.js';
 import { unescaped } from '../third-parties/third-parties.js';
+import { admin, site, stack } from './stack.js';
 
 const SERVICE = { client_id: 'service', client_secret: random('secret-') };
 const EVERYTHING = 'openid profile email orders:read';
 
-const stack = await startStack({ api: false, tenant: { clients: CLIENTS, developer_portal: 'open' } });
-const site = await administered(stack);
-await site.apply({
-  clients: [
-    TEMPLATE_APP,
-    { ...appFor('curious', EVERYTHING), token_response_claims: ['attributes', 'note', 'name'] },
-    { ...SERVICE, grant_types: [EXCHANGE], introspection_audiences: [site.audience], scope: 'orders:read' },
-  ],
-  owin: { token_paths: ['/Token'], clients: ['template'], extra_fields: { all: 'attributes', one: 'note' } },
-});
-const admin = await site.browser(await site.user({ roles: [ADMIN] }));
-test.after.always(() => stack.close());
+test.before(() =>
+  site.apply({
+    clients: [
+      TEMPLATE_APP,
+      { ...appFor('curious', EVERYTHING), token_response_claims: ['attributes', 'note', 'name'] },
+      { ...SERVICE, grant_types: [EXCHANGE], introspection_audiences: [site.audience], scope: 'orders:read' },
+    ],
+    owin: { token_paths: ['/Token'], clients: ['template'], extra_fields: { all: 'attributes', one: 'note' } },
+  }),
+);
 
 const stored = async ({ id }) => (await site.call('GET', `/users/${id}`)).body;
 const plainUser = (fields) => site.user({ password: undefined, ...fields });
