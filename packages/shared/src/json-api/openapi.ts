@@ -1,5 +1,6 @@
 import { STATUS_CODES } from 'node:http';
 import { z } from 'zod';
+import { hoistDefinitions } from './definitions.ts';
 import { problemSchema } from './problems.ts';
 import type { Route } from './route.ts';
 
@@ -49,10 +50,7 @@ export interface ApiOutline<Access, Caller> {
   extraPaths?: Paths;
 }
 
-function jsonSchema(schema: z.ZodType, io: 'input' | 'output'): JsonSchema {
-  const { $schema: _dialect, ...described } = z.toJSONSchema(schema, { io });
-  return described;
-}
+type Describe = (schema: z.ZodType, io: 'input' | 'output') => JsonSchema;
 
 /** Lists the properties of an object's schema. */
 export function parametersOf<const Location>(location: Location, object: JsonSchema = {}): Parameter<Location>[] {
@@ -66,7 +64,7 @@ export function parametersOf<const Location>(location: Location, object: JsonSch
   }));
 }
 
-function responsesOf<Access, Caller>(route: Route<Access, Caller>): Operation['responses'] {
+function responsesOf<Access, Caller>(route: Route<Access, Caller>, jsonSchema: Describe): Operation['responses'] {
   const refusals = {
     ...((route.params || route.query || route.body) && { 400: 'The input is faulty. The answer names each field.' }),
     ...(route.access !== 'anyone' && {
@@ -89,6 +87,9 @@ function responsesOf<Access, Caller>(route: Route<Access, Caller>): Operation['r
 /** The OpenAPI 3.1 document of a list of routes. */
 export function describeApi<Access, Caller>(api: ApiOutline<Access, Caller>): OpenApiDocument {
   const paths: Paths = { ...api.extraPaths };
+  const schemas: Record<string, JsonSchema> = {};
+  const jsonSchema: Describe = (schema, io) => hoistDefinitions(z.toJSONSchema(schema, { io }), schemas);
+  schemas.Problem = jsonSchema(problemSchema, 'output');
   for (const route of api.routes) {
     const access = route.access === 'anyone' ? undefined : api.describeAccess(route.access as Access);
     const path = route.path.replace(/:(\w+)/g, '{$1}');
@@ -104,7 +105,7 @@ export function describeApi<Access, Caller>(api: ApiOutline<Access, Caller>): Op
         required: true,
         content: { 'application/json': { schema: jsonSchema(route.body, 'input') } },
       },
-      responses: responsesOf(route),
+      responses: responsesOf(route, jsonSchema),
     };
     paths[path] = { ...paths[path], [route.method.toLowerCase()]: operation };
   }
@@ -114,7 +115,7 @@ export function describeApi<Access, Caller>(api: ApiOutline<Access, Caller>): Op
     servers: [{ url: api.url }],
     paths,
     components: {
-      schemas: { Problem: jsonSchema(problemSchema, 'output') },
+      schemas,
       securitySchemes: {
         bearer: { type: 'http', scheme: 'bearer', bearerFormat: 'JWT' },
         basic: { type: 'http', scheme: 'basic' },
