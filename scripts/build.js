@@ -2,11 +2,15 @@
 // the same tree, file for file, as JavaScript whose imports of workspaces are relative.
 import fs from 'node:fs';
 import { dirname, join, relative } from 'node:path';
-import { fileURLToPath } from 'node:url';
+import { fileURLToPath, pathToFileURL } from 'node:url';
 import { compileGuard } from './compile-guard.js';
+import { declareLibrary } from './declare-library.js';
+import { generateTypes } from './generate-types.js';
 
 const ROOT = fileURLToPath(new URL('..', import.meta.url));
 const DIST = join(ROOT, 'dist');
+/** It holds only types. */
+const GENERATED = join('packages', 'library', 'src', 'generated');
 
 const esbuild = await import('esbuild').catch((error) => {
   // `npm ci --omit=dev` runs this too. `npm pack` and a git install both bring the dev dependencies first.
@@ -43,7 +47,7 @@ const files = [...packages.map((path) => join(path, 'src')), 'migrations'].flatM
 fs.rmSync(DIST, { recursive: true, force: true });
 await esbuild.build({
   absWorkingDir: ROOT,
-  entryPoints: files.filter((path) => /(?<!\.d)\.ts$/.test(path)),
+  entryPoints: files.filter((path) => /(?<!\.d)\.ts$/.test(path) && !path.startsWith(GENERATED)),
   outbase: '.',
   outdir: DIST,
   bundle: true,
@@ -63,5 +67,10 @@ for (const path of files.filter((path) => !path.endsWith('.ts'))) {
 const { version } = JSON.parse(fs.readFileSync(join(ROOT, 'package.json'), 'utf8'));
 for (const path of packages) {
   fs.writeFileSync(join(DIST, path, 'package.json'), `${JSON.stringify({ version, type: 'module' })}\n`);
+}
+await generateTypes(pathToFileURL(`${DIST}/`), '.js');
+for (const [source, text] of declareLibrary()) {
+  fs.mkdirSync(dirname(join(DIST, source)), { recursive: true });
+  fs.writeFileSync(join(DIST, source.replace(/\.ts$/, '.d.ts')), text);
 }
 fs.chmodSync(join(DIST, 'packages/cli/src/main.js'), 0o755);

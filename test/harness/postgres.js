@@ -1,19 +1,15 @@
 import { execFileSync } from 'node:child_process';
-import { mkdtempSync, rmSync } from 'node:fs';
+import { mkdtempSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { writeValue } from '@grantwell/cli/embedded/data-folder';
+import { destroyPostgres } from '@grantwell/cli/embedded/destroy';
 import { ensureRunning } from '@grantwell/cli/embedded/ensure-running';
 import { findPostmaster, stopPostmaster } from '@grantwell/cli/embedded/postmaster';
-import { discardStagedPrograms } from '@grantwell/cli/embedded/programs';
 import { freePort } from './ports.js';
 import { afterThisProcess } from './reaper.js';
 
-export async function destroyPostgres(dataDir) {
-  await stopPostmaster(dataDir, 'SIGQUIT');
-  discardStagedPrograms(dataDir);
-  rmSync(dataDir, { recursive: true, force: true, maxRetries: 3 });
-}
+export { destroyPostgres };
 
 /** A real Postgres of the caller's own, which keeps its port and its data until `destroy` or the end of this process. */
 export async function startPostgres({ fsync = false, connections = 100 } = {}) {

@@ -43,10 +43,14 @@ test('a layer may import each one below it, and none above', async (t) => {
 test('a package imports only the packages below it, and the command only the entry of the server', async (t) => {
   const allowed = {
     'packages/cli/src/entry.ts': '@grantwell/auth-server',
+    'packages/library/src/entry.ts': '@grantwell/auth-server',
+    'packages/library/src/hooks.ts': '@grantwell/auth-server/platform/hooks/contract',
     'packages/gateway/src/guard.ts': '@grantwell/guard',
     [`${SERVER}/domain/shared.ts`]: '@grantwell/shared/http/html',
   };
   const refused = {
+    'packages/library/src/deep.ts': '@grantwell/auth-server/platform/storage/store',
+    'packages/library/src/command.ts': '@grantwell/cli/storage/storage',
     'packages/cli/src/deep.ts': '@grantwell/auth-server/domain/users/edit',
     'packages/cli/src/relative.ts': '../../auth-server/src/app.ts',
     'packages/gateway/src/api.ts': '@grantwell/resource-api/server',

@@ -7,6 +7,7 @@ import { claimNames } from './surface/claims.js';
 import { declaredNames } from './surface/declared.js';
 import { discoveryFields } from './surface/discovery.js';
 import { guardTypes } from './surface/guard-types.js';
+import { libraryTypes } from './surface/library-types.js';
 import { metricNames } from './surface/metrics.js';
 
 const SNAPSHOT = fileURLToPath(new URL('surface.txt', import.meta.url));
@@ -19,7 +20,7 @@ export async function readSurface() {
   try {
     const names = [];
     // The metrics come last, because a label shows only once something has been counted.
-    for (const read of [declaredNames, guardTypes, discoveryFields, claimNames, metricNames]) {
+    for (const read of [declaredNames, guardTypes, libraryTypes, discoveryFields, claimNames, metricNames]) {
       names.push(...(await read(stack)));
     }
     return new Set(names);

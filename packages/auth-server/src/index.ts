@@ -1,4 +1,4 @@
-// The package's entry: all that the command may use of the server.
+// The package's entry: all that the command and the library may use of the server.
 
 export { BAD_KINDS, type Finding, type FindingKind, KINDS } from './compat/import/findings.ts';
 export type { ImportReport } from './compat/import/import-users.ts';
@@ -41,8 +41,10 @@ export { CLI, openStore, type Store } from './platform/storage/store.ts';
 export { createVault, randomSecret } from './platform/storage/vault.ts';
 export { DAY, fromEpochSeconds, HOUR, MINUTE, now } from './platform/time/clock.ts';
 
-// These two load on first use, so that a short command pays for neither the HTTP stack nor the file parsers.
+// These load on first use, so that a short command pays for neither the HTTP stack nor the file parsers.
 export const startAuthServer: typeof import('./server.ts').startAuthServer = async (...given) =>
   (await import('./server.ts')).startAuthServer(...given);
+export const openAuthServer: typeof import('./server.ts').openAuthServer = async (...given) =>
+  (await import('./server.ts')).openAuthServer(...given);
 export const importUsers: typeof import('./compat/import/import-users.ts').importUsers = async (...given) =>
   (await import('./compat/import/import-users.ts')).importUsers(...given);

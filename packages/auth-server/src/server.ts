@@ -1,3 +1,4 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
 import { requireClockInStep } from '@grantwell/shared/clock-skew';
 import { openDatabase } from '@grantwell/shared/database';
 import { listen, type RunningServer } from '@grantwell/shared/http/listen';
@@ -25,8 +26,16 @@ import { openStore } from './platform/storage/store.ts';
 import { logoutHandler } from './protocol/logout/deliver.ts';
 import { startPulse } from './pulse.ts';
 
-/** Migrates, starts the background work, and listens. */
-export async function startAuthServer(settings: AuthSettings, log: Log): Promise<RunningServer> {
+/** A server with no port of its own. */
+export interface OpenServer {
+  /** Resolves once it has answered, and never rejects. */
+  handle(request: IncomingMessage, response: ServerResponse): Promise<void>;
+  /** Stops the background work and leaves the database. Call it once no request is in progress. */
+  release(): Promise<void>;
+}
+
+/** Migrates and starts the background work. It touches nothing that belongs to the process as a whole. */
+export async function openAuthServer(settings: AuthSettings, log: Log): Promise<OpenServer> {
   const hooks = createHookHost(await loadModule(settings), log);
   const store = { ...(await openStore(settings)), hooks };
   const pulse = startPulse(settings, log, store);
@@ -63,9 +72,19 @@ export async function startAuthServer(settings: AuthSettings, log: Log): Promise
     const patient = openDatabase(settings.databaseUrl, { connections: 1, timeoutMs: 30_000 });
     await loadKeySet({ ...store, db: patient }, DEFAULT_TENANT).finally(() => patient.close());
     await pulse.catchUp();
-    const app = createApp(settings, log, store, pulse);
+    return { handle: createApp(settings, log, store, pulse).callback(), release };
+  } catch (error) {
+    await release();
+    throw error;
+  }
+}
+
+/** Opens the server, and listens. */
+export async function startAuthServer(settings: AuthSettings, log: Log): Promise<RunningServer> {
+  const { handle, release } = await openAuthServer(settings, log);
+  try {
     const address = { host: settings.host, port: settings.authPort, setting: 'GRANTWELL_AUTH_PORT' };
-    const server = await listen(app.callback(), address);
+    const server = await listen(handle, address);
     log.info({ issuer: settings.issuer, port: settings.authPort }, 'The authorization server is listening');
     return { close: () => server.close().then(release) };
   } catch (error) {

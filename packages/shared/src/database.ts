@@ -1,5 +1,6 @@
 import pg from 'pg';
 import { cancelStatement } from './cancel-statement.ts';
+import { COLUMN_TYPES } from './column-types.ts';
 import { connectionTo } from './connection.ts';
 import { messageOf, Refusal, Unavailable } from './errors.ts';
 import { openPool, type Share } from './pool.ts';
@@ -54,6 +55,7 @@ export function openDatabase(url: string, { connections = 10, timeoutMs = 2500 }
     application_name: 'grantwell',
     query_timeout: timeoutMs,
     keepAlive: true,
+    types: COLUMN_TYPES,
   };
   const pool = openPool(config, connections, timeoutMs || 10_000);
   const nameOf = statementNamer();

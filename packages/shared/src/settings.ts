@@ -6,6 +6,7 @@ import proxyAddr from 'proxy-addr';
 import { z } from 'zod';
 import { messageOf } from './errors.ts';
 import { isSafeTransport } from './loopback.ts';
+import type { OutgoingMail } from './outgoing-mail.ts';
 import { fileVariable, valueOrFile } from './secret-files.ts';
 import { isServiceLink } from './service-links.ts';
 
@@ -156,6 +157,8 @@ export type AuthSettings = Settings & {
   demo?: boolean;
   /** A program's own hooks, in place of the module at `hooksPath`. */
   hooks?: unknown;
+  /** A program's own way to send mail, in place of `smtpUrl`. */
+  sendMail?: (mail: OutgoingMail) => unknown;
 };
 export type ApiSettings = Settings & { apiDatabaseUrl: string };
 

@@ -1,6 +1,7 @@
 import type { Context } from 'koa';
 import { Refusal } from '../errors.ts';
 import { blameOnCaller } from './callers.ts';
+import { bodyReadEarlier } from './mounted.ts';
 
 const FORM = { bytes: 56 * 1024, name: 'A form body is limited to 56 KiB.' };
 const FORM_TYPE = 'application/x-www-form-urlencoded';
@@ -32,6 +33,9 @@ function readBytes(ctx: Context, limit: BodyLimit): Promise<Buffer> {
   const encoding = request.get('Content-Encoding');
   if (encoding && encoding !== 'identity') throw new Refusal(415, 'A compressed body is not accepted.');
   if (request.length > limit.bytes) throw new Refusal(413, limit.name);
+  const earlier = bodyReadEarlier(ctx);
+  if (earlier && earlier.length > limit.bytes) throw new Refusal(413, limit.name);
+  if (earlier) return Promise.resolve(earlier);
   return new Promise((resolve, reject) => {
     // One buffer that doubles. A list of chunks would cost a hundred times the size of a body sent byte by byte.
     let bytes: Buffer = Buffer.alloc(0);
@@ -63,7 +67,7 @@ function readBytes(ctx: Context, limit: BodyLimit): Promise<Buffer> {
 
     const cutOff = (): void => finish(new Refusal(400, 'The body was cut off.'));
     if (req.destroyed) cutOff();
-    else req.on('data', collect).on('end', finish).on('close', cutOff);
+    else req.on('data', collect).on('end', finish).on('close', cutOff).resume();
   });
 }
 

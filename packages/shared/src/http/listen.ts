@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { createServer, type IncomingMessage, type RequestListener, type ServerResponse } from 'node:http';
-import { Server as NetServer, type Socket } from 'node:net';
+import { type AddressInfo, Server as NetServer, type Socket } from 'node:net';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { HEADERS_SECONDS, type HttpSocket, type ParserLimits, refuseUnreadable } from './unreadable.ts';
 
@@ -27,7 +27,8 @@ export interface Upgrades {
 export const HEADER_KIB = 16;
 
 const LIMITS: ParserLimits = { headerKiB: HEADER_KIB, requestSeconds: 30 };
-const DRAIN_MS = 10_000;
+/** How long a stopping server waits for the requests in progress. */
+export const DRAIN_MS = 10_000;
 /** A stopping server leaves its idle connections open until no request has come for this long. */
 const QUIET_MS = 200;
 
@@ -52,7 +53,7 @@ export async function listen(
   handler: RequestListener,
   address: Address,
   { limits = LIMITS, upgrades }: { limits?: ParserLimits; upgrades?: Upgrades } = {},
-): Promise<RunningServer> {
+): Promise<RunningServer & { port: number }> {
   /** Set once the server is stopping. */
   let quietSince: number | undefined;
   const [sockets, upgraded] = [new Set<HttpSocket>(), new WeakSet<HttpSocket>()];
@@ -94,6 +95,7 @@ export async function listen(
   }
 
   return {
+    port: (server.address() as AddressInfo).port,
     async close() {
       await acceptWaiting(server);
       stir();

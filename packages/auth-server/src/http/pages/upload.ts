@@ -1,6 +1,7 @@
 import { buffer } from 'node:stream/consumers';
 import { Refusal } from '@grantwell/shared/errors';
 import { parseParameters } from '@grantwell/shared/http/body';
+import { bodyReadEarlier } from '@grantwell/shared/http/mounted';
 import type { Context } from 'koa';
 
 const FORM_BYTES = 56 * 1024;
@@ -14,7 +15,7 @@ export async function readUpload(ctx: Context): Promise<URLSearchParams> {
   if (!ctx.get('Content-Length')) throw new Refusal(411, 'A form with a file needs a Content-Length.');
   if (ctx.request.length > FORM_BYTES) throw new Refusal(413, 'That file is too large. A form is limited to 56 KiB.');
   const headers = { 'Content-Type': ctx.get('Content-Type') };
-  const parts = await buffer(ctx.req)
+  const parts = await Promise.resolve(bodyReadEarlier(ctx) ?? buffer(ctx.req))
     .then((bytes) => new Response(bytes, { headers }).formData())
     .catch(() => Promise.reject(new Refusal(400, 'The body is not a valid multipart form.')));
   const form = new URLSearchParams();

@@ -11,6 +11,8 @@ export interface Transport {
   close(): Promise<void>;
 }
 
+const FUNCTION_DEADLINE_MS = 30_000;
+
 function bySmtp(settings: SmtpSettings): Transport {
   const from = settings.mailFrom;
   let pool: ReturnType<typeof openSmtp> | undefined;
@@ -33,6 +35,28 @@ function bySmtp(settings: SmtpSettings): Transport {
   };
 }
 
+/** Hands each mail to the program. What that throws may quote the mail, so the log gets none of it. */
+function byFunction(sendMail: NonNullable<AuthSettings['sendMail']>, from: string): Transport {
+  return {
+    connections: 4,
+    async send(mail, id) {
+      const { to, sender, action } = mail;
+      const held = action && ('code' in action ? { code: action.code } : { link: action.url });
+      let deadline: NodeJS.Timeout | undefined;
+      const late = new Promise<'late'>((resolve) => {
+        deadline = setTimeout(resolve, FUNCTION_DEADLINE_MS, 'late');
+      });
+      const sent = (async () => void (await sendMail({ id, to, from, fromName: sender, ...compose(mail), ...held })))();
+      const fault = await Promise.race([sent.catch(() => 'failed'), late]);
+      clearTimeout(deadline);
+      // As a refusal of this one mail, so that an address which the function never takes holds up no other.
+      if (fault)
+        throw Object.assign(new Error('sendMail did not succeed'), { code: `sendMail ${fault}`, command: 'API' });
+    },
+    async close() {},
+  };
+}
+
 /** Prints the demo's mail on the terminal. Mail holds codes and links, so it never goes through the log. */
 const toTerminal: Transport = {
   connections: 1,
@@ -43,7 +67,8 @@ const toTerminal: Transport = {
   async close() {},
 };
 
-export function transportFor({ smtpUrl, mailFrom, issuer, demo }: AuthSettings): Transport | undefined {
+export function transportFor({ smtpUrl, sendMail, mailFrom, issuer, demo }: AuthSettings): Transport | undefined {
+  if (sendMail) return byFunction(sendMail, mailFrom);
   if (smtpUrl) return bySmtp({ smtpUrl, mailFrom, issuer });
   return demo ? toTerminal : undefined;
 }

@@ -38,7 +38,7 @@ export async function openStore(settings: AuthSettings, options?: DatabaseOption
     const existing = await readRootKey(db, secret, oldSecret);
     await migrate(settings.databaseUrl, authSchema);
     const vault = createVault(existing ?? (await createRootKey(db, secret, oldSecret)));
-    const sendsMail = Boolean(settings.smtpUrl || settings.demo);
+    const sendsMail = Boolean(settings.smtpUrl || settings.sendMail || settings.demo);
     return {
       db,
       vault,
