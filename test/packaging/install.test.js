@@ -1,31 +1,17 @@
 // These install what is committed, as a newcomer would: on the machine's own Node, far from this checkout.
 import fs from 'node:fs';
-import { delimiter, join } from 'node:path';
+import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import ava from 'ava';
 import { eventually } from '../harness/eventually.js';
 import { startMockIssuer } from '../harness/mock-issuer.js';
 import { ROOT, scratchFolder, spawnProgram } from '../harness/processes.js';
 import { curlLineOf, paste, place, processesIn, RUNNING } from '../running/observe.js';
+import { installInto, PATH, run } from './machine.js';
 
 const test = ava.serial;
 const INSTALL_MS = 480_000;
-const PATH = process.env.PATH.split(delimiter)
-  .filter((folder) => !folder.includes('node_modules'))
-  .join(delimiter);
 const clone = join(scratchFolder(), 'a clone');
-
-async function run(cwd, command, ...args) {
-  const { status, stdout, stderr } = await spawnProgram(command, args, { cwd, env: { PATH } }).exited;
-  if (status !== 0) throw new Error(`${command} ${args.join(' ')} failed:\n${stdout}${stderr}`);
-  return stdout;
-}
-
-async function installInto(folder, ...args) {
-  fs.writeFileSync(join(folder, 'package.json'), '{ "private": true }\n');
-  await run(folder, 'npm', 'install', '--no-audit', '--no-fund', '--prefer-offline', ...args);
-  return join(folder, 'node_modules/.bin/grantwell');
-}
 
 /** Starts the demo, and checks its token, and the pages and assets that a build could leave out. */
 async function startDemo(t, command, args, options) {
