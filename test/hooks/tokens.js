@@ -4,6 +4,7 @@ import { ADMIN } from '../administering/administrators.js';
 import { times, userWithApp } from '../codes/codes.js';
 import { from, random } from '../harness/site.js';
 import { textOf } from '../harness/visitor.js';
+import { ACCESS_TOKEN, EXCHANGE } from '../more-grants/clients.js';
 import { granted, INVALID_GRANT, outcome } from '../tokens/verdicts.js';
 import { deny, fail, WORDS } from './every-way.js';
 import { APP, CUSTOM } from './hooked-site.js';
@@ -93,6 +94,17 @@ export function tokenHook(test, site) {
     t.deepEqual([first.scope, first.id_token], ['orders:read', undefined]);
     rule.token = ({ user: { disabled } }) => disabled && deny();
     t.is((await granted(site.refresh(first.refresh_token, APP))).scope, BOTH.scope);
+  });
+
+  test("what the hook gave one API's token does not pass to another's in an exchange", async (t) => {
+    const [{ basic }, other] = [await site.service(), `https://${random()}.example`];
+    await site.apply({ apis: [{ id: other }] });
+    const token = ({ audience }) => audience === site.audience && { claims: { owner: true, team: 'all' } };
+    const { user } = await userWith({ token }, { claims: { team: 'red', floor: 3 } });
+    const subject_token = (await granted(site.signIn(user, BOTH))).access_token;
+    const form = { grant_type: EXCHANGE, subject_token, subject_token_type: ACCESS_TOKEN, audience: other };
+    const claims = decodeJwt((await granted(site.token(form, { basic }))).access_token);
+    t.like(claims, { aud: other, sub: user.id, floor: 3, owner: undefined, team: undefined });
   });
 
   test('a hook that changes its event changes nothing that the server keeps', async (t) => {

@@ -22,7 +22,7 @@ const matcher = (path) => new RegExp(`^${path.replace(/:\w+/g, '[^/]+')}$`);
 const actionOf = ({ controls }) => controls.find(({ name }) => name === 'action')?.value;
 
 function parametersOf(path, ids) {
-  const found = [...path.matchAll(/([\w-]+)\/:(\w+)(?=\/(approve|reject)|)/g)];
+  const found = [...path.matchAll(/([\w-]+)\/:(\w+)(?=\/(approve|reject|detach|password-hook)|)/g)];
   const idOf = ({ 1: word, 3: action, index }) => ids[path.slice(0, index) + word] ?? ids[action ?? word] ?? 'sample';
   return Object.fromEntries(found.map((match) => [match[2], idOf(match)]));
 }

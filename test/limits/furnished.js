@@ -1,4 +1,5 @@
 import { GRANT_TYPES } from '@grantwell/auth-server/domain/fields/grant-types';
+import { saveHookAccount } from '@grantwell/auth-server/domain/users/hook-accounts';
 import { registerApp } from '@grantwell/auth-server/web/developer/apps';
 import { ADMIN, administered, CLIENTS } from '../administering/administrators.js';
 import { accountToken, pageSignIn, totp, userWithApp, withCodes } from '../codes/codes.js';
@@ -72,6 +73,8 @@ export async function startFurnishedStack() {
     await unit.tx.query(`INSERT INTO grantwell.upstream_links VALUES ('default', $1, $2, $3, $4, now())`, link);
     return (await registerApp(unit, user.id, 'service', { client_name: 'A service', scope: 'orders:read' })).client.id;
   });
+  const vouched = { id: 'from-the-hook', name: 'from-the-hook', fields: {} };
+  await site.change((unit) => saveHookAccount(unit, vouched));
   const owned = await site.change((unit) => registerApp(unit, admin.id, 'server', metadata));
   const first = async (query, values) => Object.values((await stack.db.query(query, values))[0])[0];
   const post = (path, json) => site.api(tokens.access_token, path, { json });
@@ -132,6 +135,8 @@ export async function startFurnishedStack() {
       'initial-access-tokens': (await site.call('POST', '/initial-access-tokens', {})).body.id,
       approve: waiting,
       reject: waiting,
+      detach: vouched.id,
+      'password-hook': vouched.id,
       '/api/v1/admin/users/:id/devices': await first('SELECT id FROM grantwell.grants WHERE user_id = $1', [user.id]),
       devices: await first('SELECT id FROM grantwell.grants WHERE user_id = $1', [admin.id]),
       interaction: new URL(consent.url).pathname.split('/').at(-1),
@@ -173,6 +178,7 @@ export async function startFurnishedStack() {
     examples: {
       ...examplesFor({ site, admin, user, code, tokens, authorization, passcode, deviceCode }),
       ...nextSteps,
+      '/admin/hooks': [{ action: 'add', url: receiver.url, names: 'sign_up', timeout: '2', secret: receiver.secret }],
       '/admin/webhooks': [webhook],
       '/api/v1/admin/webhooks': [webhook],
       '/register': [metadata],

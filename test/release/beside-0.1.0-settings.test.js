@@ -22,6 +22,7 @@ async function saveByAdminApi(tenant) {
   const save = (path, json, method) => present.admin(`${path}?tenant=${tenant.id}`, { json, method });
   if (tenant.id !== 'default') await present.admin('/tenants', { json: { id: tenant.id } });
   for (const name of tenant.roles) await save('/roles', { name });
+  await save('/settings', { custom_grant_types: tenant.custom_grant_types }, 'PATCH');
   for (const list of LISTS) {
     for (const entry of tenant[list] ?? []) await save(`/${list}`, entry);
   }

@@ -1,7 +1,8 @@
 import type { Queryable } from '@grantwell/shared/database';
 import type { z } from 'zod';
 import { type Client, listClients } from '../domain/clients/find.ts';
-import { clientFormat, clientSettings } from '../domain/clients/settings.ts';
+import { clientFormat } from '../domain/clients/format.ts';
+import { clientSettings } from '../domain/clients/settings.ts';
 import { differences } from '../domain/fields/changes.ts';
 import { apiSettings } from '../domain/tenants/api-settings.ts';
 import { listTenants, requireTenant, type Tenant } from '../domain/tenants/find.ts';

@@ -4,6 +4,7 @@ import { nameKey } from '../domain/fields/names.ts';
 import { hashAhead } from '../domain/passwords/policy.ts';
 import type { NewUser } from '../domain/users/fields.ts';
 import { findUsers } from '../domain/users/find.ts';
+import { KEEPERS } from '../domain/users/password-keeper.ts';
 import type { TenantPlan } from './plan.ts';
 
 export type Match = Awaited<ReturnType<typeof findUsers>>[number];
@@ -32,17 +33,17 @@ export async function matchUsers(db: Queryable, tenantId: string, entries: NewUs
 }
 
 /** Refuses a match by name alone where someone else may have taken the name, in order to get the entry's roles. */
-export function refuseNamesake(entry: NewUser, { user, unproven, inDirectory }: Match): void {
+export function refuseNamesake(entry: NewUser, { user, unproven, keeper }: Match): void {
   if (entry.id !== undefined) return;
   if (unproven) {
     const fix = `Delete that user, or give the entry their id, ${user.id}`;
     throw refuseField('username', `was registered by someone who never confirmed the address. ${fix}`, 409);
   }
-  if (entry.password !== undefined && inDirectory) {
+  if (entry.password !== undefined && keeper) {
     const fix = 'Leave it out if you mean them, or choose another username';
     throw refuseField(
       'password',
-      `the directory or the password hook holds that of the user with this name. ${fix}`,
+      `${KEEPERS[keeper].toAdministrator.toLowerCase()} holds that of the user with this name. ${fix}`,
       409,
     );
   }

@@ -18,9 +18,10 @@ import { hasSubjectId, lockSubjects } from '../tenants/subjects.ts';
 import type { UnitOfWork } from '../tenants/unit-of-work.ts';
 import { checkClient } from './check.ts';
 import { type Client, findClient, listOwnedClients, lockClient } from './find.ts';
+import { clientFormat } from './format.ts';
 import { originsOf } from './origins.ts';
 import { checkSecretLength, hashSecret, suppliedSecret } from './secrets.ts';
-import { clientFormat, clientSettings, usesSecret } from './settings.ts';
+import { clientSettings, usesSecret } from './settings.ts';
 import { checkThirdParty, isSelfRegistered } from './third-party.ts';
 
 export const clientChanges = z.strictObject({

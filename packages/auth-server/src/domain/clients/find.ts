@@ -2,7 +2,8 @@ import type { Queryable } from '@grantwell/shared/database';
 import { Refusal } from '@grantwell/shared/errors';
 import { STORED, type StoredSettings } from '../fields/stored-settings.ts';
 import type { UnitOfWork } from '../tenants/unit-of-work.ts';
-import { type ClientSettings, clientFormat } from './settings.ts';
+import { clientFormat } from './format.ts';
+import type { ClientSettings } from './settings.ts';
 
 /** Who added a client: an operator, a user at `/developer`, or a program at `/register`. */
 export const SOURCES = ['operator', 'portal', 'registration'] as const;

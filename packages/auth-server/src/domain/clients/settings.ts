@@ -5,7 +5,6 @@ import { DAY } from '../../platform/time/clock.ts';
 import { claimName, customClaims, isStandardField } from '../fields/custom-claims.ts';
 import { GRANT_TYPES } from '../fields/grant-types.ts';
 import { label, roleName, scopeName, scopesOf, seconds, setOf } from '../fields/schemas.ts';
-import { settingsFormat } from '../fields/stored-settings.ts';
 import { ALGORITHMS, apiId } from '../tenants/api-settings.ts';
 
 export const AUTH_METHODS = ['client_secret_basic', 'client_secret_post', 'private_key_jwt', 'none'] as const;
@@ -89,8 +88,6 @@ export const clientSettings = z.strictObject({
 });
 
 export type ClientSettings = z.output<typeof clientSettings>;
-
-export const clientFormat = settingsFormat('client', clientSettings);
 
 export const usesSecret = (settings: ClientSettings): boolean =>
   settings.token_endpoint_auth_method.startsWith('client_secret');

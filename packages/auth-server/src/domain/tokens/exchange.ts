@@ -1,13 +1,16 @@
+import { isDeepStrictEqual } from 'node:util';
 import { anyRow, type Queryable } from '@grantwell/shared/database';
 import { Refusal } from '@grantwell/shared/errors';
 import { decodeProtectedHeader } from 'jose';
+import { findClient } from '../clients/find.ts';
 import { speaksFor } from '../clients/settings.ts';
+import { type Claims, withoutReserved } from '../fields/custom-claims.ts';
 import { scopesOf } from '../fields/schemas.ts';
 import { type Asked, targetOfExchange } from '../grants/access.ts';
 import type { Issuance, Recipient } from '../grants/grants.ts';
 import type { KeySet } from '../keys/key-set.ts';
 import { lacksSecondFactor } from '../tenants/second-factor-policy.ts';
-import { findUser } from '../users/find.ts';
+import { findUser, type User } from '../users/find.ts';
 import { type AccessClaims, type Act, beginIssuance, isForUser, ownClaims } from './access-token.ts';
 import { claimsForApi, withoutApiClaims } from './api-claims.ts';
 import { checkAccessToken } from './check-access-token.ts';
@@ -37,15 +40,33 @@ const beganWithThirdParty = (db: Queryable, { tenant, rev }: Pick<AccessClaims, 
   anyRow(db, 'SELECT FROM grantwell.tenants WHERE id = $1 AND third_party_mark = ANY ($2)', [tenant, rev]);
 
 /**
+ * The source without what the `token` hook added, which may be meant for the source's API alone. No token says which
+ * claims those are, so a custom claim stays only if its user or its client has it stored.
+ */
+async function withoutHooksClaims(db: Queryable, source: AccessClaims, user: User): Promise<AccessClaims> {
+  const stored: Claims = {
+    ...(await findClient(db, source.tenant, source.client_id))?.settings.claims,
+    ...user.claims,
+  };
+  const rest = { ...source };
+  for (const [name, value] of Object.entries(withoutReserved(source))) {
+    if (!isDeepStrictEqual(value, stored[name])) delete rest[name];
+  }
+  return rest;
+}
+
+/**
  * Makes the token with which a service calls another API for a user. The user's claims come from the source token,
  * except that each API gets the user fields that it asks for, and not those of the one before.
+ * `hooked` says that the tenant has a `token` hook, which needs the user.
  */
 export async function exchange(
   db: Queryable,
   exchanger: Exchanger,
   token: string,
   asked: Asked,
-): Promise<{ issuance: Issuance; claims: AccessClaims }> {
+  hooked: boolean,
+): Promise<{ issuance: Issuance; claims: AccessClaims; user: User | undefined }> {
   const { tenant, client } = exchanger;
   // The source's `cnf` is dropped: that key belongs to the service's caller, and not to the service.
   const { cnf: _key, ...source } = await readSource(db, exchanger, token);
@@ -56,8 +77,9 @@ export async function exchange(
   const inherited = [...source.rev, source.jti, String(decodeProtectedHeader(token).kid)];
   const act = { sub: client.id, ...(source.act && { act: source.act }) };
   const rev = [...new Set([...inherited, client.revocationId])];
-  const user = issuance.api.access_token_claims.length > 0 && (await findUser(db, tenant.id, source.sub));
+  const user = (hooked || issuance.api.access_token_claims.length > 0) && (await findUser(db, tenant.id, source.sub));
   if (user === undefined) throw new Refusal(400, 'the subject_token is of a user who has been deleted');
   const wanted = user && claimsForApi(issuance.api, user, held.thirdParty ? held.scopes : undefined);
-  return { issuance, claims: { ...withoutApiClaims(source), ...wanted, ...ownClaims(issuance), act, rev } };
+  const kept = withoutApiClaims(hooked && user ? await withoutHooksClaims(db, source, user) : source);
+  return { issuance, claims: { ...kept, ...wanted, ...ownClaims(issuance), act, rev }, user: user || undefined };
 }

@@ -3,6 +3,7 @@ import { Refusal } from '@grantwell/shared/errors';
 import { nameKey } from '../fields/names.ts';
 import type { UnitOfWork } from '../tenants/unit-of-work.ts';
 import { FIELDS, type UserFields } from './fields.ts';
+import type { Keeper } from './password-keeper.ts';
 
 export interface User extends UserFields {
   id: string;
@@ -34,9 +35,9 @@ export async function findUserByName(db: Queryable, tenantId: string, name: stri
 
 /** The users with any of these ids or user names, and what an administrator who names them has to know. */
 export function findUsers(db: Queryable, tenantId: string, ids: string[], usernames: string[]) {
-  return db.query<{ user: User; unproven: boolean; inDirectory: boolean }>(
+  return db.query<{ user: User; unproven: boolean; keeper: Keeper | null }>(
     `SELECT ${USER} AS user, unproven,
-       EXISTS (SELECT FROM grantwell.directory_links WHERE tenant_id = $1 AND user_id = u.id) AS "inDirectory"
+       (SELECT source FROM grantwell.directory_links WHERE tenant_id = $1 AND user_id = u.id) AS keeper
      FROM grantwell.users u WHERE tenant_id = $1 AND (id = ANY ($2) OR username_key = ANY ($3))`,
     [tenantId, ids, usernames.map(nameKey)],
   );

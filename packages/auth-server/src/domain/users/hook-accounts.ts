@@ -1,9 +1,8 @@
 import { randomBytes } from 'node:crypto';
-import { anyRow } from '@grantwell/shared/database';
+import { anyRow, lock } from '@grantwell/shared/database';
 import { Refusal } from '@grantwell/shared/errors';
 import { emit } from '../../platform/events/emit.ts';
 import { updateRow } from '../../platform/storage/statements.ts';
-import { lockSubjects } from '../tenants/subjects.ts';
 import type { UnitOfWork } from '../tenants/unit-of-work.ts';
 import { addUser } from './add.ts';
 import { withGivenRoles } from './directory-links.ts';
@@ -29,13 +28,21 @@ async function rolesGiven({ tx, tenant }: UnitOfWork, id: string): Promise<strin
   return (await tx.query<{ roles: string[] }>(sql, [tenant.id, id]))[0]?.roles;
 }
 
-async function addAccount(unit: UnitOfWork, { id, name, fields }: Vouched): Promise<void> {
+/** It counts as chosen here, so that a later import of the old store does not replace it. */
+async function keepPassword(unit: UnitOfWork, user: User, passwordHash: string): Promise<User> {
+  await updateRow(unit, 'users', user.id, { password_hash: passwordHash, password_is_own: true });
+  return { ...user, passwordHash };
+}
+
+async function addAccount(unit: UnitOfWork, { id, name, fields, hash }: Vouched): Promise<User> {
   const { tx, tenant } = unit;
   const roles = [...new Set([...tenant.settings.default_roles, ...(fields.roles ?? [])])];
-  await addUser(unit, { ...fields, id, username: fields.username ?? name, roles });
+  const user = await addUser(unit, { ...fields, id, username: fields.username ?? name, roles });
+  if (hash) return keepPassword(unit, user, hash);
   const sql = `INSERT INTO grantwell.directory_links VALUES ($1, $2, $3, $4, 'hook')`;
   await tx.query(sql, [tenant.id, randomBytes(16), id, fields.roles ?? []]);
   await emit(unit, { type: 'password_hook.linked', userId: id });
+  return user;
 }
 
 async function updateAccount(unit: UnitOfWork, { id, fields }: Vouched): Promise<void> {
@@ -65,13 +72,11 @@ export async function releaseFromHook(unit: UnitOfWork, id: string): Promise<voi
  */
 export async function saveHookAccount(unit: UnitOfWork, vouched: Vouched): Promise<User> {
   const { id, hash } = vouched;
-  const exists = () => findUser(unit.tx, unit.tenant.id, id);
-  // Of two first sign-ins at once, the second waits for the lock and then finds the account.
-  const isNew = !(await exists()) && !(await lockSubjects(unit).then(exists));
-  await (isNew ? addAccount : updateAccount)(unit, vouched);
+  await lock(unit.tx, `hook account ${unit.tenant.id} ${id}`);
+  if (!(await findUser(unit.tx, unit.tenant.id, id))) return addAccount(unit, vouched);
+  await updateAccount(unit, vouched);
   const user = await lockUser(unit, id);
   if (!hash || user.disabled) return user;
-  await updateRow(unit, 'users', id, { password_hash: hash, password_is_own: true });
   await releaseFromHook(unit, id);
-  return { ...user, passwordHash: hash };
+  return keepPassword(unit, user, hash);
 }

@@ -43,8 +43,8 @@ export interface ForUser {
 /** Whom a request's token is for. An exchanged token takes its claims from the token that was presented. */
 export type Resolution = { issuance: Issuance; moreFields?: Claims } & (
   | ForUser
-  | { subject: 'client' }
-  | { subject: 'exchange'; claims: AccessClaims }
+  | { subject: 'client'; user?: undefined }
+  | { subject: 'exchange'; claims: AccessClaims; user: User | undefined }
 );
 
 /** Thrown by `spend` when what was resolved has changed since. The request then starts again. */

@@ -1,5 +1,6 @@
 import { Refusal } from '@grantwell/shared/errors';
 import { EXCHANGE_GRANT } from '../../../domain/fields/grant-types.ts';
+import { hasHook } from '../../../domain/hooks/run.ts';
 import { exchange } from '../../../domain/tokens/exchange.ts';
 import { type GrantType, required } from './grant-type.ts';
 
@@ -21,7 +22,13 @@ export const tokenExchange: GrantType = {
     }
     if (params.actor_token) throw new Refusal(400, 'actor_token is not taken: the client itself is the actor');
     const resource = [asked.resource ?? [], params.audience ?? []].flat();
-    const exchanged = await exchange(store.db, request, required(request, 'subject_token'), { ...asked, resource });
+    const exchanged = await exchange(
+      store.db,
+      request,
+      required(request, 'subject_token'),
+      { ...asked, resource },
+      hasHook(store, request.tenant, 'token'),
+    );
     return { subject: 'exchange', ...exchanged, moreFields: { issued_token_type: types.requested_token_type } };
   },
 };

@@ -1,18 +1,9 @@
-import { invalidGrant } from '../../../domain/grants/grants.ts';
 import type { Results } from '../../../domain/hooks/results.ts';
 import { hookClient, hookUser, runHook } from '../../../domain/hooks/run.ts';
 import { isAdministering } from '../../../domain/hooks/sign-in.ts';
-import { findUser, type User } from '../../../domain/users/find.ts';
 import type { Store } from '../../../platform/storage/store.ts';
 import type { Resolution, TokenRequest } from './grant-type.ts';
 import { applyPolicy, type Decision } from './policy.ts';
-
-async function userOf(store: Store, resolution: Resolution): Promise<User | undefined> {
-  if (resolution.subject !== 'exchange') return resolution.subject === 'user' ? resolution.user : undefined;
-  const user = await findUser(store.db, resolution.issuance.tenant.id, resolution.claims.sub);
-  if (!user) throw invalidGrant('the user has been deleted');
-  return user;
-}
 
 /** Asks the `token` hook. Returns what the tokens are to say now, or undefined if that is as before. */
 export async function askTokenHook(
@@ -22,7 +13,7 @@ export async function askTokenHook(
   resolution: Resolution,
 ): Promise<Decision | undefined> {
   const { tenant, client, api, scopes } = resolution.issuance;
-  const user = await userOf(store, resolution);
+  const user = resolution.user;
   const { roles } = user ?? client.settings;
   if (isAdministering(tenant, roles, [api.id])) return undefined;
   const details = {
