@@ -3,17 +3,21 @@ import { ADMIN, CLIENTS } from '../administering/administrators.js';
 import { startStack } from '../harness/stack.js';
 import { textOf } from '../harness/visitor.js';
 import { verifies } from '../harness/webhook-receiver.js';
-import { withFeed } from './feed.js';
+import { newTenant } from './feed.js';
 import { hookedTenant, latestIs, receiverFor } from './webhooks.js';
 
-const stack = await startStack({ api: false, tenant: { clients: CLIENTS } });
+const stack = await startStack({
+  api: false,
+  tenant: { clients: CLIENTS },
+  env: { GRANTWELL_FETCH_ALLOW: '127.0.0.1' },
+});
 test.after.always(() => stack.close());
 
 const consoleOf = async (site) => site.browser(await site.user({ roles: [ADMIN] }));
 const secretOn = (page) => /whsec_[\w+/=]{20,}/.exec(textOf(page))?.[0];
 
-test('adding a webhook shows its secret once, and the same one after a double click', async (t) => {
-  const [browser, receiver] = [await consoleOf(await withFeed(stack)), await receiverFor(t)];
+test("a tenant's administrator adds a webhook at an allowed address, and a double click shows one secret", async (t) => {
+  const [browser, receiver] = [await consoleOf(await newTenant(stack)), await receiverFor(t)];
   const form = await browser.visit('/admin/webhooks');
   const values = { id: 'new', url: receiver.url, events: 'user.deleted, key.*' };
   const refused = await browser.submit(form, { ...values, events: 'usr.*' }, 'Add');

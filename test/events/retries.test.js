@@ -98,6 +98,14 @@ test('a redirect is a failure, and is not followed', async (t) => {
   t.like(receiver.requests, [{ path: '/events' }]);
 });
 
+test('a receiver that hangs is given 15 seconds', async (t) => {
+  const { setTimeout: real } = globalThis;
+  globalThis.setTimeout = (run, ms, ...rest) => real(run, ms === 15_000 ? 100 : ms, ...rest);
+  t.teardown(() => Object.assign(globalThis, { setTimeout: real }));
+  await tryWith(t, () => new Promise(() => {}));
+  t.like(await latestIs(site, { tries: 1 }), { status: 'pending', last_cause: 'there was no answer in 15 s' });
+});
+
 test('a pending delivery goes to a corrected URL', async (t) => {
   const receiver = await tryWith(t, () => 200, { url: `http://127.0.0.1:${await freePort()}/` });
   t.like(await latestIs(site, { tries: 1 }), { last_answer: null, last_cause: 'the request failed (ECONNREFUSED)' });

@@ -28,7 +28,7 @@ test.serial('with no webhook, emitting takes one statement', async (t) => {
   t.is(sent.length, 1);
 });
 
-test("a webhook gets the feed's events of its types, signed, and one user's in order", async (t) => {
+test("a webhook gets the feed's events of its types, signed, and a user's changes in order", async (t) => {
   const { site, receiver } = await hookedTenant(t, stack, ['user.*', 'sign_in.failed']);
   // The first is the slowest, so that it would be overtaken.
   const answered = [];

@@ -13,10 +13,12 @@ export interface DeliveryKey {
   subscription: string;
 }
 
-export type Owed = DeliveryKey & { userId: string | null };
+/** `changedUser` is set for the events that change a user's fields. */
+export type Owed = DeliveryKey & { changedUser: string | null };
 
 /** SQL for the `Owed` deliveries of the tenant `$1`'s audit entries in `added`. A trial goes to its own webhook alone. */
-export const OWED = `SELECT added.id AS entry, s.id AS subscription, user_id AS "userId"
+export const OWED = `SELECT added.id AS entry, s.id AS subscription,
+    CASE WHEN action ~ '^user[.](created|updated|disabled|enabled|deleted)$' THEN user_id END AS "changedUser"
   FROM added JOIN grantwell.webhook_subscriptions s ON s.tenant_id = $1 AND CASE action
     WHEN 'webhook.tested' THEN webhook = detail ->> 'webhook' ELSE ${matches('patterns', 'action')} END
   WHERE NOT ${AUDIT_ONLY} ORDER BY added.id`;
@@ -28,12 +30,12 @@ const keyOf = ({ entry, subscription }: DeliveryKey): string => `webhook ${subsc
 /** SQL for `keyOf` the delivery `d`. */
 export const JOB_KEY = `'webhook ' || d.subscription || ' ' || d.entry`;
 
-const jobFor = ({ entry, subscription }: DeliveryKey, userId?: string | null): Job<DeliveryKey> => ({
+const jobFor = ({ entry, subscription }: DeliveryKey, changedUser?: string | null): Job<DeliveryKey> => ({
   kind: 'webhook',
   destination: destinationOf(subscription),
   key: keyOf({ entry, subscription }),
-  // While the receiver takes them, one user's events arrive in order.
-  ...(userId && { sequence: `${subscription} ${userId}` }),
+  // Only changes are kept in order. One user can have any number of sign-ins, and claims are slow behind a long sequence.
+  ...(changedUser && { sequence: `${subscription} ${changedUser}` }),
   payload: { entry, subscription },
   expiresAt: after(TRIED_FOR_DAYS * DAY),
 });
@@ -46,7 +48,7 @@ export async function queueDeliveries(unit: TenantTransaction, owed: Owed[]): Pr
      SELECT $1, * FROM unnest($2::bigint[], $3::uuid[])`,
     [unit.tenant.id, owed.map(({ entry }) => entry), owed.map(({ subscription }) => subscription)],
   );
-  const jobs = owed.map((one) => jobFor(one, one.userId));
+  const jobs = owed.map((one) => jobFor(one, one.changedUser));
   await enqueue(unit, jobs);
 }
 
