@@ -4,12 +4,12 @@ import { backUp } from '@grantwell/cli/backup/back-up';
 import { restore } from '@grantwell/cli/backup/restore';
 import test from 'ava';
 import { CLIENTS } from '../administering/administrators.js';
+import { typesOf, withFeed } from '../events/feed.js';
 import { request } from '../harness/http.js';
 import { freePort } from '../harness/ports.js';
 import { scratchFolder } from '../harness/processes.js';
 import { startStack } from '../harness/stack.js';
-import { emptyPlace, startAuth } from '../operating/places.js';
-import { typesOf, withFeed } from './feed.js';
+import { emptyPlace, startAuth } from './places.js';
 
 test('after a restore, a cursor from before the backup goes on, and one from after it is refused', async (t) => {
   const stack = await startStack({ api: false, tenant: { clients: CLIENTS } });
