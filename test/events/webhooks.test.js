@@ -30,25 +30,22 @@ test.serial('with no webhook, emitting takes one statement', async (t) => {
 
 test("a webhook gets the feed's events of its types, signed, and a user's changes in order", async (t) => {
   const { site, receiver } = await hookedTenant(t, stack, ['user.*', 'sign_in.failed']);
-  // The first is the slowest, so that it would be overtaken.
-  const answered = [];
-  receiver.answer = async ({ event }) => {
-    if (event.type === 'user.created') await site.call('GET', '/users');
-    return answered.push(event.type) && 200;
-  };
+  const first = Promise.withResolvers();
+  receiver.answer = ({ event }) => (event.type === 'user.created' ? first.promise : 200);
   await addRole(site);
   await site.change(async (unit) => {
     const { id } = await addUser(unit, { username: 'zoë' });
     await updateUser(unit, id, { name: 'Zoë 🦊' });
     await deleteUser(unit, id);
   });
-  await drained(stack, site);
-  t.deepEqual(answered, ['user.created', 'user.updated', 'user.deleted']);
   await site.signIn({ username: 'nobody', password: random() });
+  await latestIs(site, { type: 'sign_in.failed', status: 'delivered' });
+  t.deepEqual(typesAt(receiver).sort(), ['sign_in.failed', 'user.created'], 'the later changes wait for the first');
+  first.resolve(200);
   const requests = await receiver.received(4);
-  const { events } = await site.catchUp(site.cursor, { type: 'user.*,sign_in.failed' });
+  const { events } = await site.catchUp(site.cursor, { type: 'user.*' });
   t.deepEqual(
-    requests.map(({ event }) => event),
+    requests.map(({ event }) => event).filter(({ type }) => type !== 'sign_in.failed'),
     events,
   );
   for (const request of requests) {
