@@ -48,10 +48,10 @@ function summarise({ id, label, samples, failed }) {
 /**
  * Measures some of a row's contenders. Each is a function from the lab to a `label`, a `server`, a `step` that does
  * the work once on a connection, and a `check` of the body that a step returns. A row's `warmUp` is its least
- * length of warm-up, in seconds, and its `rounds` are its own default.
+ * length of warm-up, in seconds, and its `rounds` and `seconds` are its own defaults.
  */
 export async function race(lab, row, ids) {
-  const { roundsGiven, seconds = Math.min(2, 3 / ids.length) } = lab.options;
+  const { roundsGiven, seconds = row.seconds ?? Math.min(2, 3 / ids.length) } = lab.options;
   const rounds = (!roundsGiven && row.rounds) || lab.options.rounds;
   const entries = [];
   for (const id of ids) {

@@ -1,9 +1,9 @@
-// What a `token` hook that does nothing costs. Each contender has a database of its own, so all of them age alike.
+// What a `token` hook that does nothing costs.
 import { randomBytes } from 'node:crypto';
 import { fileURLToPath } from 'node:url';
 import { usingDatabase } from '@grantwell/shared/database';
 import { eventually } from '../../test/harness/eventually.js';
-import { createDeployment, startAuth } from '../lab/grantwell.js';
+import { createDeployment, deployment, startAuth } from '../lab/grantwell.js';
 import { clientCredentials, refresh } from '../load/steps.js';
 import { issuesJwt } from './contenders.js';
 
@@ -24,11 +24,12 @@ const requireCall = ({ env }, via) =>
     }),
   );
 
+/** The module is set for a process, so that contender shares its database with the one that has no hook. */
 const contender = (label, stepFor, via) => async (lab) => {
-  const settings = via === 'http' ? await overHttp(lab) : {};
-  const deployed = await lab.onAllCores(() => createDeployment(lab, 2000, settings));
-  if (via === 'module') deployed.env.GRANTWELL_HOOKS = MODULE;
-  const site = await startAuth(lab, { site: deployed });
+  const settings = via === 'http' && (await overHttp(lab));
+  const deployed = await (settings ? lab.onAllCores(() => createDeployment(lab, 2000, settings)) : deployment(lab));
+  const env = { ...deployed.env, ...(via === 'module' && { GRANTWELL_HOOKS: MODULE }) };
+  const site = await startAuth(lab, { site: { ...deployed, env } });
   async function check(body) {
     await issuesJwt(site)(body);
     if (via) await requireCall(site, via);
@@ -36,22 +37,24 @@ const contender = (label, stepFor, via) => async (lab) => {
   return { label, server: site.server, step: stepFor(site), check };
 };
 
-const row = (name, title, stepFor, warmUp) => ({
-  name: `hooks-${name}`,
-  group: 'hooks',
-  title,
-  warmUp,
-  // A few percent are less than one round's noise, so there are many short rounds.
-  rounds: 16,
-  costsUnder: { module: 5 },
-  contenders: {
-    none: contender('No hook', stepFor),
-    module: contender('An empty module hook', stepFor, 'module'),
-    http: contender('An empty hook over HTTP', stepFor, 'http'),
-  },
-});
+// A few percent are less than one round's noise, so the module has many short rounds.
+const WAYS = {
+  module: { label: 'An empty module hook', rounds: 120, seconds: 0.3, costsUnder: { module: 5 } },
+  http: { label: 'An empty hook over HTTP', rounds: 10, seconds: 0.5, costsUnder: {} },
+};
+
+/** Two contenders a row, since the one in the middle of three never has two rounds running. */
+const rows = (name, title, stepFor, warmUp) =>
+  Object.entries(WAYS).map(([via, { label, ...rounds }]) => ({
+    name: `hooks-${via}-${name}`,
+    group: 'hooks',
+    title,
+    warmUp,
+    ...rounds,
+    contenders: { none: contender('No hook', stepFor), [via]: contender(label, stepFor, via) },
+  }));
 
 export const HOOK_ROWS = [
-  row('client-credentials', 'Client credentials, with a token hook', clientCredentials, 4),
-  row('refresh', 'Refresh, with a token hook', refresh, 15),
+  ...rows('client-credentials', 'Client credentials, with a token hook', clientCredentials, 4),
+  ...rows('refresh', 'Refresh, with a token hook', refresh, 15),
 ];

@@ -53,7 +53,7 @@ export async function openAuthServer(settings: AuthSettings, log: Log): Promise<
     repeat('Deleting tenants', 20_000, log, (stopping) => finishDeletions(aside, stopping)),
     repeat('Sweeping revoked tenants', 500, log, (stopping) => sweepRevokedTenants(aside, stopping)),
     repeat('Draining the queues of 0.1.0', 1000, log, () => drainOldQueues(aside)),
-    repeat('Saving the calls of hooks', 500, log, () => hooks.calls.save(aside.db)),
+    repeat('Saving the calls of hooks', 1000, log, () => hooks.calls.save(aside.db)),
     work('Back-channel logout', 500, logoutHandler(store.outbound, pulse.catalog, pulse.follower, log)),
     work('Webhooks', 250, webhookHandler(store, log)),
   ];

@@ -25,13 +25,13 @@ export async function askTokenHook(
     organization: null,
   };
   const decide = (result: Results['token']): Decision => applyPolicy(resolution, result);
-  try {
-    const result = await request.once(['token', user?.id, roles], () =>
-      runHook(store, tenant, 'token', details, decide),
-    );
-    return result && decide(result);
-  } catch (error) {
-    if (resolution.subject === 'user') await resolution.putOff?.();
-    throw error;
-  }
+  const ask = () => runHook(store, tenant, 'token', details, decide);
+  // Only a request that spends something ever starts again.
+  const result = await (resolution.subject !== 'user'
+    ? ask()
+    : request.once(['token', user?.id, roles], ask).catch(async (error: unknown) => {
+        await resolution.putOff?.();
+        throw error;
+      }));
+  return result && decide(result);
 }
