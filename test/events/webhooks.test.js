@@ -94,7 +94,7 @@ test('an endpoint that hangs, with a backlog, holds up no other', async (t) => {
   const events = Array.from({ length: 110 }, () => ({ type: 'role.created', role: random() }));
   await site.change((unit) => emit(unit, events));
   await quick.received(110);
-  t.is(slow.requests.length, 5);
+  t.is(slow.mostAtOnce, 5);
   await site.call('DELETE', '/webhooks/slow');
   freed.resolve(200);
 });

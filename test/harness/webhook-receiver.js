@@ -18,12 +18,15 @@ export function verifies({ body, headers }, secret) {
 
 /** A team's endpoint for webhooks. A test may replace `answer`, which gives a status, or `[status, headers]`. */
 export async function startWebhookReceiver() {
+  let open = 0;
   const server = createServer(async (request, response) => {
     const body = await text(request).catch(() => undefined);
     if (body === undefined) return;
     const sent = { path: request.url, headers: request.headers, body, event: JSON.parse(body) };
     sent.verified = verifies(sent, receiver.secret);
     receiver.requests.push(sent);
+    receiver.mostAtOnce = Math.max(receiver.mostAtOnce, ++open);
+    response.once('close', () => open--);
     response.writeHead(...[await receiver.answer(sent)].flat()).end();
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');
@@ -33,6 +36,7 @@ export async function startWebhookReceiver() {
     answer: () => 204,
     /** Every request so far, with its `event`, and whether it was `verified` under `secret` when it came. */
     requests: [],
+    mostAtOnce: 0,
     /** The tenant's setting for this receiver. */
     webhook: (events, id = 'crm') => ({ id, url: receiver.url, secret: receiver.secret, events }),
     /** Waits until there have been this many requests, and returns them all. */

@@ -10,16 +10,15 @@ import {
   type Webhook,
   webhookChanges,
 } from '../../../domain/events/webhooks.ts';
-import { mapValues } from '../../../domain/fields/changes.ts';
 import { webhookEndpoint } from '../../../domain/tenants/endpoint-settings.ts';
 import { readEndpoint } from '../../../domain/tenants/endpoints.ts';
-import { hidden, row, section, submit } from '../../../http/pages/fields.ts';
+import { row, section, submit } from '../../../http/pages/fields.ts';
 import type { Page } from '../../../http/pages/layout.ts';
 import { deliverySearch } from '../../../platform/events/deliveries.ts';
 import { addConfirmation } from '../console/confirm.ts';
 import type { AddConsolePage, Visit } from '../console/pages.ts';
 import { actionButton, buttonTo, columnForm, filtersOf, link, saveOrCancel, table } from '../console/parts.ts';
-import { list, readControls, showControls, text } from '../tenants/controls.ts';
+import { list, readControls, readEdits, showControls, showForEditing, text } from '../tenants/controls.ts';
 import { deliveryList, statusOf, webhookPath } from './delivery-pages.ts';
 import { addRotationPage, endpointUrl, newSecret, secretPage, secretRow } from './endpoint-parts.ts';
 
@@ -76,14 +75,11 @@ async function webhookPage(visit: Visit, { id, url, events }: Webhook): Promise<
   };
 }
 
-/** The form says what it showed, so that a stale one changes only what its sender changed. */
 function editPage(visit: Visit, webhook: Webhook, sent?: URLSearchParams): Page {
-  const shown = Object.entries({ url: webhook.url, events: webhook.events.join(', ') });
   return {
     title: `Edit the webhook ${webhook.id}`,
     body: columnForm(visit, 'save', [
-      shown.map(([name, value]) => hidden(`was_${name}`, sent?.get(`was_${name}`) ?? value)),
-      showControls(controlsOf(visit), webhook, sent),
+      showForEditing(controlsOf(visit), webhook, sent),
       saveOrCancel(visit, 'Save', webhookPath(webhook.id)),
     ]),
   };
@@ -121,10 +117,7 @@ export function addWebhookPages(add: AddConsolePage): void {
       save: {
         done: 'The webhook is saved.',
         async run(visit, { id }, form) {
-          const edited = mapValues(readControls(controlsOf(visit), form), (value, name) =>
-            form.get(name) === form.get(`was_${name}`) ? undefined : value,
-          );
-          const changes = parseInput(webhookChanges, edited);
+          const changes = parseInput(webhookChanges, readEdits(controlsOf(visit), form));
           await visit.change((unit) => changeWebhook(unit, id, changes, { publicOnly: !visit.governsAll }));
           return webhookPath(id);
         },
