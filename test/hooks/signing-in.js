@@ -96,11 +96,14 @@ export function signInHook(test, site) {
   });
 
   test('signing out ends a demanded set-up, so the next person at the browser cannot finish it', async (t) => {
-    const { browser } = await signedIn({ sign_in: demand });
+    const { user, browser } = await signedIn({ sign_in: demand });
     const setup = await browser.open(site.authorization(READ).url);
     await browser.submit(await browser.open(`${site.issuer}/logout`), {}, 'Sign out');
     const after = await browser.submit(setup, { otp: totp(secretOn(setup)) });
     t.is(new URL(after.url).pathname, '/signin');
+    await pageSignIn(site, browser, await site.user());
+    await browser.submit(setup, { otp: totp(secretOn(setup)) });
+    t.false((await site.call('GET', `/users/${user.id}`)).body.has_second_factor);
   });
 
   /** A browser that signed in an hour ago, before its user had an authenticator app. */
