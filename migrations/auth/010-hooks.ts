@@ -19,6 +19,14 @@ export async function up(knex: Knex): Promise<void> {
       PRIMARY KEY (tenant_id, name)
     );
 
+    -- Users of whom the sign_in hook has demanded a second factor.
+    CREATE TABLE second_factor_demands (
+      tenant_id text NOT NULL,
+      user_id text NOT NULL,
+      PRIMARY KEY (tenant_id, user_id),
+      FOREIGN KEY (tenant_id, user_id) REFERENCES users ON DELETE CASCADE
+    );
+
     CREATE TABLE hook_calls (
       tenant_id text NOT NULL REFERENCES tenants ON DELETE CASCADE,
       hook text NOT NULL,

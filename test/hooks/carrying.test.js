@@ -1,3 +1,4 @@
+import { exportConfiguration } from '@grantwell/auth-server/configuration/export';
 // What is particular to a module, to an endpoint, and to having both.
 import { startAuthServer } from '@grantwell/auth-server/server';
 import { createLog } from '@grantwell/shared/logging';
@@ -7,7 +8,8 @@ import { decodeJwt } from 'jose';
 import { times } from '../codes/codes.js';
 import { blocksOf } from '../docs/blocks.js';
 import { PAGES } from '../docs/pages.js';
-import { random } from '../harness/site.js';
+import { eventually } from '../harness/eventually.js';
+import { from, random } from '../harness/site.js';
 import { startStack } from '../harness/stack.js';
 import { granted, outcome } from '../tokens/verdicts.js';
 import { createRules, startEndpoint, writeModule, writeSource } from './carriers.js';
@@ -89,6 +91,10 @@ test('any answer but 200 with JSON or 204 is a failure, whose cause is logged', 
   const ways = [
     [(response) => response.writeHead(307, { Location: elsewhere.url }).end(), /status 307/],
     [(response) => response.writeHead(403).end('{"deny":"No"}'), /status 403/],
+    [
+      (response) => response.writeHead(101, { Connection: 'Upgrade', Upgrade: 'websocket' }).end(),
+      /closed with no answer/,
+    ],
     [(response) => response.writeHead(200).end(), /200 with no body/],
     [(response) => response.writeHead(200).end('<html>It works!</html>'), /not JSON/],
     [(response) => response.writeHead(200).write('{"claims":'), /within 1 s/],
@@ -126,6 +132,36 @@ test("an endpoint that hangs takes only its tenant's share of sockets, and holds
   t.deepEqual([...new Set((await waiting).map(outcome))], ['ok']);
 });
 
+test("a password hook that hangs holds up no other tenant's sign-ins from the same address", async (t) => {
+  const [hanging, other] = [await withEndpoint(t, ['password'], { timeout: 10 }), await withEndpoint(t, ['password'])];
+  const [gate, headers] = [Promise.withResolvers(), from()];
+  const signIn = ({ site }) => site.signIn({ username: random('name-'), password: 'theirs' }, {}, { headers });
+  hanging.endpoint.answer = () => gate.promise;
+  other.endpoint.answer = () => ({ user: { id: random() } });
+  const waiting = times(16, () => signIn(hanging));
+  await eventually('all of its turns are taken', () => hanging.endpoint.requests.length === 16);
+  t.is(outcome(await signIn(other)), 'ok');
+  gate.resolve(42);
+  await waiting;
+});
+
+test("an export carries the password hook's accounts over, with the roles that it gave", async (t) => {
+  const [{ endpoint, site }, login] = [
+    await withEndpoint(t, ['password']),
+    { username: random('name-'), password: 'theirs' },
+  ];
+  endpoint.answer = () => ({ user: { id: 'old-1', roles: ['internal'] } });
+  await granted(site.signIn(login));
+  const [{ users }] = (await exportConfiguration(stack.store, site.id)).tenants;
+  t.deepEqual((await site.apply({ users })).changes, []);
+  const copy = await stack.addTenant({ users, hooks: endpoint.settings(['password']) });
+  endpoint.answer = () => ({ user: { id: 'old-1', roles: [] } });
+  t.like(decodeJwt((await granted(copy.signIn(login))).access_token), { sub: 'old-1', roles: [] });
+  await t.throwsAsync(copy.apply({ users: [{ ...users[0], password: random() }] }), {
+    message: /beside password_hook/,
+  });
+});
+
 test('hooks from an export have no secret yet: apply says so, and nothing is sent or issued', async (t) => {
   const [site, endpoint] = [await stack.addTenant(), await startEndpoint(() => {})];
   t.teardown(endpoint.close);
@@ -148,7 +184,7 @@ test('a module that throws has its place logged, and never the password', async 
       password: ({ password }) => Promise.reject(new Error(`bad input ${quote(password)}`)),
     });
     t.is((await site.signIn(login)).status, 503);
-    t.regex(warningsOf(site).at(-1).cause, /^it threw: bad input "?•••"?$/);
+    t.regex(warningsOf(site).at(-1).cause, /^it threw: \(left out, as it quotes/);
   }
   t.regex(warningsOf(site).at(-1).at, /carrying\.test\.js:\d+/);
   t.false(stack.logs.join().includes(login.password.slice(0, 24)));

@@ -127,6 +127,20 @@ export function passwordHook(test, site) {
     t.true(site.logs.some((line) => line.includes('The password hook failed') && line.includes(role)));
   });
 
+  test('text that Postgres cannot keep is the fault of the hook that gave it', async (t) => {
+    for (const note of ['a\0b', 'half \ud83d']) t.is((await site.signIn(outsider({ claims: { note } }))).status, 503);
+  });
+
+  test('the store is asked once, though the user changes before the token is made', async (t) => {
+    const person = outsider({ attributes: { from: 'the store' } });
+    person.rule.token = async ({ user }) =>
+      void (await site.call('PATCH', `/users/${user.id}`, { claims: { seen: true } }));
+    t.true((await claimsOf(person)).seen);
+    t.is(person.rule.asked('password').length, 1);
+    person.rule.token = async ({ user }) => void (await site.call('PATCH', `/users/${user.id}`, { disabled: true }));
+    t.is(outcome(await site.signIn(person)), INVALID_GRANT);
+  });
+
   test('an outage is 503 on the form and in the grant, and is never counted as a wrong guess', async (t) => {
     const [person, headers] = [outsider(), from()];
     person.rule.password = fail;

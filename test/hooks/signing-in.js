@@ -1,9 +1,10 @@
 import { decodeJwt } from 'jose';
 import { address, passphrase } from '../accounts/accounts.js';
-import { pageSignIn, secretOn, totp, userWithApp, wrongOtp } from '../codes/codes.js';
+import { accountToken, factorApi, pageSignIn, secretOn, totp, userWithApp, wrongOtp } from '../codes/codes.js';
 import { from } from '../harness/site.js';
 import { textOf } from '../harness/visitor.js';
 import { answerDevice, DEVICE, startDevice } from '../more-grants/clients.js';
+import { beginCeremony, createDevice } from '../passkeys/device.js';
 import { granted, outcome } from '../tokens/verdicts.js';
 import { deny, fail, shown, WORDS } from './every-way.js';
 import { APP } from './hooked-site.js';
@@ -72,6 +73,8 @@ export function signInHook(test, site) {
     t.truthy((await silently()).code);
     rule.sign_in = () => ({ deny: 'Pay first' });
     t.like(await silently(), { error: 'access_denied', error_description: 'Pay first', code: undefined });
+    t.false(site.logs.join().includes('Pay first'));
+    t.is(answerOf(await browser.open(site.authorization({ prompt: 'none' }).url)).error, 'consent_required');
     rule.sign_in = fail;
     t.like(await silently(), { error: 'temporarily_unavailable', code: undefined });
     rule.sign_in = demand;
@@ -133,6 +136,29 @@ export function signInHook(test, site) {
     const diverted = await browser.open(new URL(asked.url).pathname + strict.search);
     t.is(new URL((await browser.submit(diverted, { otp: totp(user.secret) })).url).pathname, '/signin');
     t.is(new URL((await browser.open(site.authorization({ ...READ, max_age: 600 }).url)).url).pathname, '/signin');
+  });
+
+  test('once a passkey has had to meet a demand, the password alone cannot add another factor', async (t) => {
+    const [{ user, browser, rule }, device] = [await signedIn(), createDevice(site.issuer)];
+    const adding = await beginCeremony(browser, `${site.issuer}/account/passkeys/new`, { name: 'Laptop' });
+    await adding.send(device.create(adding.options));
+    const token = await accountToken(site, user);
+    const tries = async () => [
+      new URL((await browser.open(`${site.issuer}/account/passkeys/new`)).url).pathname,
+      (await factorApi(site, token, '/setup', { current_password: user.password })).status,
+    ];
+    t.deepEqual(await tries(), ['/account/passkeys/new', 200]);
+    rule.sign_in = demand;
+    t.regex(textOf(await browser.open(site.authorization(READ).url)), /Use your passkey/);
+    t.deepEqual(await tries(), ['/signin', 401]);
+  });
+
+  test("a sign_up hook's outage does not use up the mails that an address may be sent", async (t) => {
+    const [json, headers] = [{ email: address(), password: passphrase() }, from()];
+    const rule = site.about(json.email, { sign_up: fail });
+    for (let tries = 0; tries < 6; tries++) t.is((await site.account('/sign-up', { json, headers })).status, 503);
+    rule.sign_up = undefined;
+    t.is((await site.account('/sign-up', { json, headers })).status, 202);
   });
 
   test('in a grant, a demand for a second factor is met by otp, and refuses a user who has none', async (t) => {

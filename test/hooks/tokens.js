@@ -91,7 +91,7 @@ export function tokenHook(test, site) {
   test('scopes that the hook holds back are missing from that token alone', async (t) => {
     const { user, rule } = await userWith({ token: () => ({ scopes: ['orders:read'] }) });
     const first = await granted(site.signIn(user, BOTH));
-    t.deepEqual([first.scope, first.id_token], ['orders:read', undefined]);
+    t.deepEqual([first.scope, decodeJwt(first.id_token).sub], ['orders:read', user.id]);
     rule.token = ({ user: { disabled } }) => disabled && deny();
     t.is((await granted(site.refresh(first.refresh_token, APP))).scope, BOTH.scope);
   });
@@ -205,6 +205,10 @@ export function tokenHook(test, site) {
     const url = new URL(site.authorization({ ...APP, scope: 'grantwell:admin orders:read' }).url);
     for (const api of [`${site.issuer}/api/v1/admin`, site.audience]) url.searchParams.append('resource', api);
     t.is((await site.visitor().authorize(url, user)).status, 403);
+    t.is(
+      outcome(await site.signIn(user, { ...APP, scope: 'openid', resource: `${site.issuer}/api/v1/admin` })),
+      '400 access_denied',
+    );
     Object.assign(rule, { sign_in: undefined, token: deny });
     t.is(outcome(await site.signIn(user, { ...APP, scope: 'grantwell:account' })), '400 access_denied');
   });
@@ -233,6 +237,15 @@ export function tokenHook(test, site) {
       site.about(ticket, { grant: () => ({ user_id }) });
       t.is(outcome(await site.custom({ ticket, otp: withApp.recoveryCodes[0] })), INVALID_GRANT, String(user_id));
     }
+  });
+
+  test('a custom grant opens neither the admin API nor, by itself, a change of password', async (t) => {
+    const [user, ticket] = [await site.user(), random()];
+    site.about(ticket, { grant: () => ({ user_id: user.id }) });
+    t.is(outcome(await site.custom({ ticket, scope: 'grantwell:admin' })), '400 invalid_scope');
+    const { access_token: token } = await granted(site.custom({ ticket, scope: 'grantwell:account' }));
+    const change = (more) => site.account('/password', { token, json: { password: random('words and '), ...more } });
+    t.deepEqual([(await change()).status, (await change({ current_password: user.password })).status], [401, 204]);
   });
 
   test('a custom grant is denied in the words of its hook, and is throttled like a password', async (t) => {

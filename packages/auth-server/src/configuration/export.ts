@@ -10,6 +10,7 @@ import { listDeclaredRoles } from '../domain/tenants/roles.ts';
 import { tenantSettings } from '../domain/tenants/settings.ts';
 import { describeUser } from '../domain/users/fields.ts';
 import { pagesOfUsers, type User } from '../domain/users/find.ts';
+import { findHookLinks } from '../domain/users/hook-accounts.ts';
 import type { Store } from '../platform/storage/store.ts';
 
 type Fields = Record<string, unknown>;
@@ -32,14 +33,22 @@ const clientEntry = ({ id, settings, stored, disabled }: Client): Fields => ({
   ...(disabled && { disabled }),
 });
 
-function userEntry(user: User): Fields {
+function userEntry(user: User, password_hook: object | undefined): Fields {
   const isSet = ([, value]: [string, unknown]): boolean => Boolean(value) && JSON.stringify(value) !== '{}';
-  return Object.fromEntries(Object.entries(describeUser(user)).filter(isSet));
+  return Object.fromEntries(Object.entries({ ...describeUser(user), password_hook }).filter(isSet));
 }
 
 async function tenantEntry(db: Queryable, { id, settings, disabled, apis }: Tenant): Promise<Fields> {
   const users: Fields[] = [];
-  for await (const page of pagesOfUsers(db, id)) users.push(...page.map(userEntry));
+  for await (const page of pagesOfUsers(db, id)) {
+    const links = await findHookLinks(
+      db,
+      id,
+      page.map((user) => user.id),
+    );
+    const given = new Map(links.map((link) => [link.id, { roles: link.roles }]));
+    users.push(...page.map((user) => userEntry(user, given.get(user.id))));
+  }
   return {
     id,
     ...withoutDefaults(tenantSettings, settings),

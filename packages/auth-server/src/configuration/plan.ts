@@ -5,8 +5,7 @@ import { type ClientChanges, clientChanges } from '../domain/clients/edit.ts';
 import { nameKey } from '../domain/fields/names.ts';
 import { roleName } from '../domain/fields/schemas.ts';
 import { apiChanges } from '../domain/tenants/apis.ts';
-import { newUser } from '../domain/users/fields.ts';
-import { configuration, plainWords, tenantEntry } from './schema.ts';
+import { configuration, plainWords, tenantEntry, userEntry } from './schema.ts';
 
 export interface Planned<Value> {
   path: Path;
@@ -17,7 +16,7 @@ export interface TenantPlan extends Planned<z.output<typeof tenantEntry>> {
   apis: Planned<z.output<typeof apiChanges>>[];
   roles: Planned<string>[];
   clients: Planned<ClientChanges>[];
-  users: Planned<z.output<typeof newUser>>[];
+  users: Planned<z.output<typeof userEntry>>[];
 }
 
 const DEEPEST = 32;
@@ -53,7 +52,7 @@ function planTenant(given: unknown, path: Path): TenantPlan[] {
     apis: wellFormed(apiChanges, apis, [...path, 'apis']),
     roles: wellFormed(roleName, roles, [...path, 'roles']),
     clients: wellFormed(clientChanges, clients, [...path, 'clients']),
-    users: wellFormed(newUser, users, [...path, 'users']),
+    users: wellFormed(userEntry, users, [...path, 'users']),
   };
   return [{ path, value, ...lists }];
 }

@@ -1,22 +1,24 @@
+import { randomUUID } from 'node:crypto';
 import { Refusal, refuseField } from '@grantwell/shared/errors';
 import type { Saved } from '../domain/fields/changes.ts';
 import type { UnitOfWork } from '../domain/tenants/unit-of-work.ts';
 import { addUsers } from '../domain/users/add.ts';
-import type { NewUser } from '../domain/users/fields.ts';
+import { linkToHook } from '../domain/users/hook-accounts.ts';
 import { setPassword } from '../domain/users/passwords.ts';
 import { planUpdate, updateUsers } from '../domain/users/update.ts';
 import { type Hashes, type Match, matchUsers, refuseNamesake } from './match-users.ts';
+import type { UserEntry } from './schema.ts';
 
 export interface Outcome {
   result: Saved | Refusal;
   warnings: string[];
 }
 
-type Save = (unit: UnitOfWork, entries: NewUser[]) => Promise<Saved[]>;
+type Save = (unit: UnitOfWork, entries: UserEntry[]) => Promise<Saved[]>;
 
 const WRITE_AT_ONCE = 1000;
 
-const changesOf = ({ id: _id, password: _password, ...changes }: NewUser) => changes;
+const changesOf = ({ id: _id, password: _password, password_hook: _link, ...changes }: UserEntry) => changes;
 
 function asRefusal(error: unknown): Refusal {
   if (error instanceof Refusal && error.status < 500) return error;
@@ -27,17 +29,29 @@ function asRefusal(error: unknown): Refusal {
  * Adds and changes users, with the result of taking the entries in order. Locks last until the commit, so a user who
  * is as the file says is not locked at all, and the rest are written by the thousand wherever their order allows it.
  */
-export async function saveUsers(unit: UnitOfWork, entries: NewUser[], hashOf: Hashes): Promise<Map<NewUser, Outcome>> {
+export async function saveUsers(
+  unit: UnitOfWork,
+  entries: UserEntry[],
+  hashOf: Hashes,
+): Promise<Map<UserEntry, Outcome>> {
   const matches = await matchUsers(unit.tx, unit.tenant.id, entries);
-  const outcomes = new Map<NewUser, Outcome>();
-  const userOf = (entry: NewUser) => (matches.get(entry) as Match).user;
+  const outcomes = new Map<UserEntry, Outcome>();
+  const userOf = (entry: UserEntry) => (matches.get(entry) as Match).user;
   /** Sets only a first password. A user who was applied from an export has none yet, since exports leave them out. */
-  const firstPassword = (entry: NewUser) => (userOf(entry).passwordHash === null ? entry.password : undefined);
+  const firstPassword = (entry: UserEntry) => (userOf(entry).passwordHash === null ? entry.password : undefined);
 
   const add: Save = async (within, some) => {
-    await addUsers(
+    const newcomers = some.map((entry) => ({
+      input: { ...changesOf(entry), id: entry.id ?? randomUUID(), username: entry.username, password: entry.password },
+      hash: hashOf(entry),
+    }));
+    await addUsers(within, newcomers);
+    await linkToHook(
       within,
-      some.map((input) => ({ input, hash: hashOf(input) })),
+      newcomers.flatMap(({ input: { id } }, index) => {
+        const link = some[index]?.password_hook;
+        return link ? { id, ...link } : [];
+      }),
     );
     return some.map(() => ({ created: true, changed: [] }));
   };
@@ -56,7 +70,7 @@ export async function saveUsers(unit: UnitOfWork, entries: NewUser[], hashOf: Ha
     return changed.map((fields) => ({ created: false, changed: fields }));
   };
 
-  async function saveAlone(save: Save, entry: NewUser): Promise<void> {
+  async function saveAlone(save: Save, entry: UserEntry): Promise<void> {
     const warnings: string[] = [];
     const [result] = await save({ ...unit, warn: (fault) => warnings.push(fault) }, [entry]).catch((error: unknown) => [
       asRefusal(error),
@@ -65,7 +79,7 @@ export async function saveUsers(unit: UnitOfWork, entries: NewUser[], hashOf: Ha
   }
 
   /** Empties `pending`. A batch with a fault or a warning is taken again one by one, to find out whose it is. */
-  async function saveTogether(save: Save, pending: NewUser[]): Promise<void> {
+  async function saveTogether(save: Save, pending: UserEntry[]): Promise<void> {
     const { warn: _warn, ...strict } = unit;
     while (pending.length > 0) {
       const some = pending.splice(0, WRITE_AT_ONCE);
@@ -78,12 +92,12 @@ export async function saveUsers(unit: UnitOfWork, entries: NewUser[], hashOf: Ha
     }
   }
 
-  const [additions, updates]: [NewUser[], NewUser[]] = [[], []];
+  const [additions, updates]: [UserEntry[], UserEntry[]] = [[], []];
   /** Two entries can reach one user, by id and by name. */
   const seen = new Set<string>();
   const renamed = new Set<string>();
 
-  async function take(entry: NewUser, match: Match): Promise<void> {
+  async function take(entry: UserEntry, match: Match): Promise<void> {
     if (seen.has(match.user.id)) throw refuseField('username', 'is the same user as an earlier entry');
     refuseNamesake(entry, match);
     seen.add(match.user.id);

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { clientChanges } from '../domain/clients/edit.ts';
-import { roleName } from '../domain/fields/schemas.ts';
+import { conferrableRole, roleName, setOf } from '../domain/fields/schemas.ts';
 import { apiChanges } from '../domain/tenants/apis.ts';
 import { tenantChanges } from '../domain/tenants/edit.ts';
 import { tenantId } from '../domain/tenants/settings.ts';
@@ -9,6 +9,16 @@ import { newUser } from '../domain/users/fields.ts';
 /** A tenant without its lists. */
 export const tenantEntry = tenantChanges.extend({ id: tenantId, disabled: z.boolean().optional() });
 
+/** `password_hook` is how an export says that the hook keeps an account, and which of its roles the hook gave. */
+export const userEntry = newUser
+  .extend({ password_hook: z.strictObject({ roles: setOf(conferrableRole) }).optional() })
+  .refine((user) => !user.password_hook || user.password === undefined, {
+    path: ['password'],
+    error: 'cannot be set beside password_hook',
+  });
+
+export type UserEntry = z.output<typeof userEntry>;
+
 /** The whole file. A list may be null, which is how YAML reads a heading with nothing under it. */
 export const configuration = z.strictObject({
   tenants: z.array(
@@ -16,7 +26,7 @@ export const configuration = z.strictObject({
       apis: z.array(apiChanges).nullish(),
       roles: z.array(roleName).nullish(),
       clients: z.array(clientChanges).nullish(),
-      users: z.array(newUser).nullish(),
+      users: z.array(userEntry).nullish(),
     }),
   ),
 });

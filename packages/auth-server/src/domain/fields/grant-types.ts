@@ -16,6 +16,9 @@ export const GRANT_TYPES = [
 
 export const isBuiltInGrant = (name: string): boolean => GRANT_TYPES.some((known) => known === name);
 
+/** The `amr` of a sign-in by a custom grant. RFC 8176 has no value for a check that was made elsewhere. */
+export const BY_CUSTOM_GRANT = 'ext';
+
 /** oidc-provider gives these a meaning of its own. */
 const PROVIDERS_OWN = ['implicit', 'urn:openid:params:grant-type:ciba'];
 

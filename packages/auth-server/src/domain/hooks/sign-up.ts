@@ -1,5 +1,7 @@
 import { parseInput } from '@grantwell/shared/parse';
+import { z } from 'zod';
 import type { Store } from '../../platform/storage/store.ts';
+import { attributes as storableJson } from '../fields/attributes.ts';
 import { checkTokenContent } from '../fields/token-content.ts';
 import type { Tenant } from '../tenants/find.ts';
 import { checkRolesExist } from '../tenants/roles.ts';
@@ -13,9 +15,13 @@ export const withDefaultRoles = ({ settings }: Tenant, roles: string[] = []): st
   ...new Set([...settings.default_roles, ...roles]),
 ];
 
+/** Text from a hook has passed no parser of requests, so it may hold what Postgres refuses. */
+const storable = z.object({ claims: storableJson.optional() });
+
 /** Checks what a hook gives a user before anything is written, so that a fault in it counts as the hook's. */
 export async function vetUserFields(store: Store, tenant: Tenant, { roles, claims, attributes }: UserChanges) {
   parseInput(userChanges, { claims, attributes });
+  parseInput(storable, { claims });
   checkTokenContent({}, { roles: withDefaultRoles(tenant, roles), claims }, { roles: tenant.settings.default_roles });
   await checkRolesExist(store.db, tenant.id, roles ?? []);
 }

@@ -1,5 +1,4 @@
-import { randomBytes } from 'node:crypto';
-import { anyRow, lock } from '@grantwell/shared/database';
+import { anyRow, lock, type Queryable } from '@grantwell/shared/database';
 import { Refusal } from '@grantwell/shared/errors';
 import { emit } from '../../platform/events/emit.ts';
 import { updateRow } from '../../platform/storage/statements.ts';
@@ -22,11 +21,31 @@ export interface Vouched {
 
 const LINK = `tenant_id = $1 AND user_id = $2 AND source = 'hook'`;
 
-/** The roles that the hook gave last time. Undefined if the hook did not make this account, or no longer keeps it. */
-async function rolesGiven({ tx, tenant }: UnitOfWork, id: string): Promise<string[] | undefined> {
-  const sql = `SELECT roles FROM grantwell.directory_links WHERE ${LINK}`;
-  return (await tx.query<{ roles: string[] }>(sql, [tenant.id, id]))[0]?.roles;
+/** An account that the hook keeps, with the roles that it gave last. */
+export interface HookLink {
+  id: string;
+  roles: string[];
 }
+
+/** Only for accounts that this transaction has made. */
+export async function linkToHook(unit: UnitOfWork, links: HookLink[]): Promise<void> {
+  if (links.length === 0) return;
+  await unit.tx.query(
+    `INSERT INTO grantwell.directory_links SELECT $1, uuid_send(gen_random_uuid()), id, roles, 'hook'
+     FROM jsonb_to_recordset($2) AS link (id text, roles text[])`,
+    [unit.tenant.id, JSON.stringify(links)],
+  );
+  await emit(
+    unit,
+    links.map(({ id }) => ({ type: 'password_hook.linked', userId: id })),
+  );
+}
+
+export const findHookLinks = (db: Queryable, tenantId: string, ids: string[]): Promise<HookLink[]> =>
+  db.query<HookLink>(
+    `SELECT user_id AS id, roles FROM grantwell.directory_links WHERE tenant_id = $1 AND user_id = ANY ($2) AND source = 'hook'`,
+    [tenantId, ids],
+  );
 
 /** It counts as chosen here, so that a later import of the old store does not replace it. */
 async function keepPassword(unit: UnitOfWork, user: User, passwordHash: string): Promise<User> {
@@ -35,21 +54,18 @@ async function keepPassword(unit: UnitOfWork, user: User, passwordHash: string):
 }
 
 async function addAccount(unit: UnitOfWork, { id, name, fields, hash }: Vouched): Promise<User> {
-  const { tx, tenant } = unit;
-  const roles = [...new Set([...tenant.settings.default_roles, ...(fields.roles ?? [])])];
+  const roles = [...new Set([...unit.tenant.settings.default_roles, ...(fields.roles ?? [])])];
   const user = await addUser(unit, { ...fields, id, username: fields.username ?? name, roles });
   if (hash) return keepPassword(unit, user, hash);
-  const sql = `INSERT INTO grantwell.directory_links VALUES ($1, $2, $3, $4, 'hook')`;
-  await tx.query(sql, [tenant.id, randomBytes(16), id, fields.roles ?? []]);
-  await emit(unit, { type: 'password_hook.linked', userId: id });
+  await linkToHook(unit, [{ id, roles: fields.roles ?? [] }]);
   return user;
 }
 
 async function updateAccount(unit: UnitOfWork, { id, fields }: Vouched): Promise<void> {
   const user = await lockUser(unit, id);
-  const given = await rolesGiven(unit, id);
-  if (!given) throw new Refusal(409, 'id: is that of an account which the hook does not keep');
-  const roles = fields.roles && withGivenRoles(user.roles, given, fields.roles);
+  const [link] = await findHookLinks(unit.tx, unit.tenant.id, [id]);
+  if (!link) throw new Refusal(409, 'id: is that of an account which the hook does not keep');
+  const roles = fields.roles && withGivenRoles(user.roles, link.roles, fields.roles);
   // With an administrator's own roles, the hook's may be too large. Leaving one out could lift a demand for a second factor.
   await updateUser({ ...unit, warn: () => undefined }, id, { ...fields, roles });
   const sql = `UPDATE grantwell.directory_links SET roles = $3 WHERE ${LINK} AND roles <> $3`;

@@ -1,14 +1,17 @@
 import { messageOf } from '@grantwell/shared/errors';
 import type { HookEvent } from './contract.ts';
 
-/** A parameter this short is a flag or a number, and hiding it would only garble the message. */
-const SHORTEST_PARAMETER = 4;
+/** A shorter name or parameter is no secret, and would match almost any message. */
+const SHORTEST = 4;
+
+const long = (values: (string | undefined)[]): string[] =>
+  values.flatMap((value = '') => (value.length < SHORTEST ? [] : value));
 
 function secretsIn(event: HookEvent): string[] {
-  if (event.hook === 'password') return [event.password, event.username];
+  if (event.hook === 'password') return [event.password, ...long([event.username])];
   if (event.hook !== 'grant') return [];
-  const { grant_type: _type, ...params } = event.params;
-  return Object.values(params).flatMap((value = '') => (value.length < SHORTEST_PARAMETER ? [] : value));
+  const { grant_type: _type, client_id: _id, scope: _scope, ...params } = event.params;
+  return long(Object.values(params));
 }
 
 const spellings = (secret: string): string[] => [
@@ -18,13 +21,18 @@ const spellings = (secret: string): string[] => [
   String(new URLSearchParams({ '': secret })).slice(1),
 ];
 
-/** Text from a hook, fit to log and to store. An error often quotes its input, and that may be a password or a token. */
+/**
+ * Text from a hook, fit to log and to store. An error often quotes its input, and that may be a password or a token.
+ * All of it is left out then, since the place of a blank in a known message would give the secret away.
+ */
 export function withoutSecrets(text: string, event: HookEvent): string {
-  const hidden = secretsIn(event).filter(Boolean).flatMap(spellings);
-  const cleaned = hidden
-    .sort((a, b) => b.length - a.length)
-    .reduce((rest, secret) => rest.replaceAll(secret, '•••'), text);
-  return cleaned.slice(0, 500).replace(/[\p{Cc}\p{Surrogate}]+/gu, ' ');
+  const quotes = secretsIn(event)
+    .filter(Boolean)
+    .flatMap(spellings)
+    .some((secret) => text.includes(secret));
+  return quotes
+    ? '(left out, as it quotes what the person sent)'
+    : text.slice(0, 500).replace(/[\p{Cc}\p{Surrogate}]+/gu, ' ');
 }
 
 /** A hook broke the contract, or could not be asked. The message is our own, and quotes nothing of the event. */

@@ -70,6 +70,8 @@ function exchange(url: URL, options: RequestOptions, body: string | undefined): 
       if (stale) resolve(exchange(url, { ...options, agent: false }, body));
       else reject(error);
     });
+    // After 101 Switching Protocols, Node emits nothing else, and no longer heeds the signal.
+    request.on('close', () => reject(new Error('the connection was closed with no answer')));
     request.end(body);
   });
 }

@@ -38,20 +38,27 @@ function isAdmitted(result: InteractionResults | undefined, session: BrowserSess
  * Whether an authorization request has to go to `admitStep`. The hook runs there, on a page that can be reloaded,
  * since the provider has spent the interaction by the time that it asks this. Only `prompt=none` is settled here.
  */
-export async function awaitsAdmission(store: Store, provided: KoaContextWithOIDC, client: Client): Promise<boolean> {
+export async function awaitsAdmission(
+  store: Store,
+  provided: KoaContextWithOIDC,
+  client: Client,
+  needsConsent: () => Promise<boolean>,
+): Promise<boolean> {
   const ctx = inTenant(provided);
   if (!hasHook(store, ctx.state.tenant, 'sign_in')) return false;
   const { params, result, prompts, session: seen } = provided.oidc;
   const session = await currentSession(store, ctx);
   if (!session || session.user.id !== seen?.accountId) return true;
-  const entry = entryOf(ctx, session, { client, resources: accessIn(params).resources });
+  const entry = entryOf(ctx, session, { client, access: accessIn(params) });
   if (!needsAdmission(store, entry) || isAdmitted(result, session)) return false;
   if (!prompts.has('none')) return true;
+  // The request ends in consent_required then, and an app that the user has not allowed must learn no more.
+  if (await needsConsent()) return false;
   try {
     return (await admitSignIn(store, entry)) !== 'admitted';
   } catch (error) {
     if (!(error instanceof Refusal && error.code)) throw error;
-    throw new errors.CustomOIDCProviderError(error.code, asDescription(error.message));
+    throw Object.assign(new errors.CustomOIDCProviderError(error.code, asDescription(error.message)), { cause: error });
   }
 }
 
@@ -75,7 +82,7 @@ function sendRefusal(store: Store, ctx: TenantContext, { interaction, client, se
 /** Runs the `sign_in` hook for a request. Returns what the provider is to remember, or has sent the browser a page. */
 export async function admitStep(store: Store, ctx: TenantContext, step: Step): Promise<InteractionResults | undefined> {
   const { interaction, client, session } = step;
-  const door = { client, resources: accessIn(interaction.params).resources };
+  const door = { client, access: accessIn(interaction.params) };
   try {
     if (!(await admitSession(store, ctx, session, door, interactionPath(interaction)))) return undefined;
     return { admitted: { signIn: signInOf(session), at: epochSeconds() } };

@@ -52,7 +52,7 @@ export function addDevicePages(router: TenantRouter, store: Store, catalog: Cata
     const question = await findOrAskAgain(ctx, session, typed);
     if (!question) return;
     const allowed = form.get('decision') === 'allow';
-    const door = { client: question.client, resources: question.request.resources };
+    const door = { client: question.client, access: question.request };
     if (allowed && question.request.state === 'pending' && !(await admitSession(store, ctx, session, door, back)))
       return;
     await answer(store, ctx, question, allowed);

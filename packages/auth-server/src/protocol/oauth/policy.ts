@@ -80,7 +80,7 @@ export function createPolicy(store: Store, catalog: Catalog, tenant: Tenant): in
   const admission = new Prompt(
     { name: ADMISSION },
     new Check('not_admitted', 'the user must give a second factor', 'interaction_required', async (ctx) =>
-      awaitsAdmission(store, ctx, await clientOf(catalog, tenant, ctx)),
+      awaitsAdmission(store, ctx, await clientOf(catalog, tenant, ctx), () => needsConsent(ctx)),
     ),
   );
   return [login, selectAccount, admission, consent];

@@ -1,5 +1,6 @@
+import { Refusal } from '@grantwell/shared/errors';
 import { publicPath } from '@grantwell/shared/http/public-path';
-import { noteRequest } from '@grantwell/shared/http/requests';
+import { noteRequest, refusalFor } from '@grantwell/shared/http/requests';
 import { LRUCache } from 'lru-cache';
 import type { Configuration, errors, JWKS, KoaContextWithOIDC, Provider } from 'oidc-provider';
 import type { Catalog } from '../../domain/catalog.ts';
@@ -151,7 +152,9 @@ export function createProvider(store: Store, catalog: Catalog, tenant: Tenant, k
     });
   }
   provider.on('authorization.error', (ctx: KoaContextWithOIDC, error: errors.OIDCProviderError) =>
-    noteRequest(ctx, { reason: error.error_description ?? error.error }),
+    error.cause instanceof Refusal
+      ? refusalFor(ctx, error.cause)
+      : noteRequest(ctx, { reason: error.error_description ?? error.error }),
   );
   return provider;
 }

@@ -19,9 +19,14 @@ function turns(atOnce: number, patience?: Patience): Turns {
 /** Far below the length of the hashing queue, so that no one address can fill it. */
 export const inTurnOf = turns(4);
 
-/** For checks that wait for a hook. They queue apart, so that a hook which hangs keeps no administrator waiting. */
-export const inHookTurnOf = turns(16, {
+const forHooks = turns(16, {
   ms: 5000,
   giveUp: () =>
     new Unavailable('Signing in is slow just now. Try again shortly.', 'earlier calls of the hook are still running'),
 });
+
+/** Checks that wait for a hook queue apart, so that one which hangs keeps no administrator or other tenant waiting. */
+export const hookTurnsOf =
+  (tenantId: string): Turns =>
+  (network, work) =>
+    forHooks(`${tenantId} ${network}`, work);

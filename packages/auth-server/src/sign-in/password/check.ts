@@ -8,7 +8,7 @@ import { isPasswordOf } from '../../domain/users/passwords.ts';
 import type { Store } from '../../platform/storage/store.ts';
 import type { Authentication } from '../attempts/authentication.ts';
 import { type Attempt, guess, type Verdict } from '../attempts/guesses.ts';
-import { inHookTurnOf, inTurnOf } from '../attempts/turns.ts';
+import { hookTurnsOf, inTurnOf } from '../attempts/turns.ts';
 import { checkWithDirectory } from '../ldap/check.ts';
 import { checkWithHook, TAKEN } from './hook.ts';
 
@@ -44,13 +44,15 @@ export async function checkPassword(store: Store, attempt: Attempt, login: Login
   const { tenant } = attempt;
   checkPasswordSize(login.password);
   const hooked = keepsPasswords(tenant) && hasHook(store, tenant, 'password');
-  const known = hooked ? await findUserByName(store.db, tenant.id, login.name) : undefined;
-  const asksHook = hooked && (!known || (await keeperOf(store.db, tenant.id, known.id)) === 'hook');
   const ldap = directoryOf(tenant);
+  const admitsFromDirectory = Boolean(ldap) && hasHook(store, tenant, 'sign_up');
+  const known = hooked || admitsFromDirectory ? await findUserByName(store.db, tenant.id, login.name) : undefined;
+  const asksHook = hooked && (!known || (await keeperOf(store.db, tenant.id, known.id)) === 'hook');
+  const waitsForHook = asksHook || (admitsFromDirectory && !known);
   function check(): Promise<Verdict<User>> {
     if (asksHook) return checkElsewhere(store, attempt, login, known);
     return ldap ? checkWithDirectory(store, attempt, ldap, login) : checkStored(store, attempt, login);
   }
-  const user = await guess(store, attempt, login.name, check, asksHook ? inHookTurnOf : inTurnOf);
+  const user = await guess(store, attempt, login.name, check, waitsForHook ? hookTurnsOf(tenant.id) : inTurnOf);
   return user && { user, amr: ['pwd'] };
 }

@@ -1,4 +1,3 @@
-import type { Client } from '../../domain/clients/find.ts';
 import { secondFactorDue } from '../../domain/credentials/second-factors.ts';
 import { admitSignIn, type Entry } from '../../domain/hooks/sign-in.ts';
 import { actorOf, seeOther, type TenantContext } from '../../http/context/request.ts';
@@ -8,11 +7,8 @@ import { isFresh } from './require-session.ts';
 import { leadingTo, signInPath } from './return-to.ts';
 import type { BrowserSession } from './sessions.ts';
 
-/** A client that wants the browser's user, with the APIs that it asks for. */
-export interface Door {
-  client: Client;
-  resources: string[];
-}
+/** A client that wants the browser's user, with what it asks for. */
+type Door = Pick<Entry, 'client' | 'access'>;
 
 export const entryOf = (ctx: TenantContext, { user, amr }: BrowserSession, door: Door): Entry => ({
   ...door,

@@ -1,4 +1,4 @@
-import { secondFactorDue } from '../../domain/credentials/second-factors.ts';
+import { dueBeforeChange } from '../../domain/hooks/demands.ts';
 import { ownerOf, seeOther, type TenantContext } from '../../http/context/request.ts';
 import type { Store } from '../../platform/storage/store.ts';
 import { after, MINUTE, now } from '../../platform/time/clock.ts';
@@ -11,8 +11,8 @@ export const FRESH_FOR = 5 * MINUTE;
 export const isFresh = (authTime: Date): boolean => after(FRESH_FOR, authTime) > now();
 
 /** A session from before its user had a second factor is not fresh: it could add a passkey and bypass the factor. */
-const isFreshSession = async ({ db }: Store, ctx: TenantContext, session: BrowserSession): Promise<boolean> =>
-  isFresh(session.authTime) && !(await secondFactorDue(db, ctx.state.tenant, session));
+const isFreshSession = async (store: Store, ctx: TenantContext, session: BrowserSession): Promise<boolean> =>
+  isFresh(session.authTime) && !(await dueBeforeChange(store, ctx.state.tenant, session));
 
 /** The browser's session. If there is none, or no `fresh` one when required, redirects to sign in and then `back`. */
 export async function requireSession(

@@ -59,9 +59,9 @@ export async function requestSignUp(
     throw refuseField('password', password === undefined ? 'is required' : 'is not taken, because passwords are off');
   }
   if (password !== undefined) await checkNewPassword(tenant, password, { email, name });
-  await countMailRequest(store, tenant, actor, email);
   // Asked now so that a refusal comes before the mail. What the hook gives counts when the address has been proved.
-  await admitSignUp(store, tenant, newcomer({ email, name }, password !== undefined, false));
+  const admit = () => admitSignUp(store, tenant, newcomer({ email, name }, password !== undefined, false));
+  await countMailRequest(store, tenant, actor, email, admit);
   const hash = password === undefined ? undefined : await hashPassword(password);
   await transact(store, tenant, actor, async (unit) => {
     const taken = await isNameTaken(unit.tx, tenant.id, email);

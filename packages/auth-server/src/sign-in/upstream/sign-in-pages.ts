@@ -14,7 +14,7 @@ import { plainSubmit } from '../../http/pages/fields.ts';
 import { ownForm, readOwnForm } from '../../http/pages/forms.ts';
 import type { Store } from '../../platform/storage/store.ts';
 import { guess } from '../attempts/guesses.ts';
-import { inHookTurnOf, inTurnOf } from '../attempts/turns.ts';
+import { hookTurnsOf, inTurnOf } from '../attempts/turns.ts';
 import { finishSignIn } from '../sessions/finish.ts';
 import { leadingTo, pageAttempt, returnTo } from '../sessions/return-to.ts';
 import { currentSession } from '../sessions/sessions.ts';
@@ -89,7 +89,7 @@ async function signIn(
       cause = found.cause;
       return { cause: `upstream_${cause}` };
     },
-    hasHook(store, tenant, 'sign_up') ? inHookTurnOf : inTurnOf,
+    hasHook(store, tenant, 'sign_up') ? hookTurnsOf(tenant.id) : inTurnOf,
   );
   if (!user || 'cause' in result) throw upstreamFailure(upstream, cause);
   // RFC 8176 has no value for federation. The provider's `amr` is dropped: its second factor does not count here.

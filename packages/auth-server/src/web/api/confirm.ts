@@ -1,6 +1,7 @@
 import { Refusal, refuseField } from '@grantwell/shared/errors';
 import { z } from 'zod';
-import { secondFactorDue } from '../../domain/credentials/second-factors.ts';
+import { BY_CUSTOM_GRANT } from '../../domain/fields/grant-types.ts';
+import { dueBeforeChange } from '../../domain/hooks/demands.ts';
 import type { UnitOfWork } from '../../domain/tenants/unit-of-work.ts';
 import type { Store } from '../../platform/storage/store.ts';
 import { fromEpochSeconds } from '../../platform/time/clock.ts';
@@ -44,7 +45,8 @@ async function check(store: Store, caller: UserCaller, given: Confirmation): Pro
   const { tenant, actor, claims, user } = caller;
   const { current_password: password, otp } = given;
   const attempt = { tenant, actor, clientId: claims.client_id };
-  const fresh = isFresh(fromEpochSeconds(Number(claims.auth_time)));
+  // What a custom grant takes, such as an old token, may have been issued long ago.
+  const fresh = isFresh(fromEpochSeconds(Number(claims.auth_time))) && ![claims.amr].flat().includes(BY_CUSTOM_GRANT);
   if (password !== undefined) {
     const authn = await checkPassword(store, attempt, { name: user.username, password });
     if (authn?.user.id !== user.id) throw refuseField('current_password', 'is wrong', 403);
@@ -52,7 +54,7 @@ async function check(store: Store, caller: UserCaller, given: Confirmation): Pro
     throw signInAgain(caller, 'This change needs current_password, or a sign-in within the last five minutes.');
   }
   const shown = { user, amr: fresh ? [claims.amr].flat().map(String) : [] };
-  const due = await secondFactorDue(store.db, tenant, shown);
+  const due = await dueBeforeChange(store, tenant, shown);
   if (due === 'passkey') {
     throw signInAgain(caller, 'This change needs a sign-in with a passkey within the last five minutes.');
   }

@@ -1,20 +1,18 @@
 import { Refusal } from '@grantwell/shared/errors';
 import { isAdministrator } from '../../../domain/administration/privilege.ts';
 import { secondFactorDue } from '../../../domain/credentials/second-factors.ts';
+import { BY_CUSTOM_GRANT } from '../../../domain/fields/grant-types.ts';
 import { invalidGrant, oauthError } from '../../../domain/grants/grants.ts';
 import { hasHook, hookClient, runHook } from '../../../domain/hooks/run.ts';
 import { findUser } from '../../../domain/users/find.ts';
 import type { Store } from '../../../platform/storage/store.ts';
 import type { Authentication } from '../../../sign-in/attempts/authentication.ts';
 import { type Attempt, guess, type Verdict } from '../../../sign-in/attempts/guesses.ts';
-import { inHookTurnOf } from '../../../sign-in/attempts/turns.ts';
+import { hookTurnsOf } from '../../../sign-in/attempts/turns.ts';
 import type { GrantType, TokenRequest } from './grant-type.ts';
 import { signInByGrant } from './user-grant.ts';
 
 const NOT_FOR_THE_HOOK = ['client_secret', 'client_assertion', 'client_assertion_type', 'resource'];
-
-/** RFC 8176 has no value for a check that was made elsewhere. */
-const AMR = ['ext'];
 
 /** RFC 6749 §3.2: no parameter may come twice, and an empty one counts as absent. */
 function paramsForHook({ form }: TokenRequest): Record<string, string> {
@@ -33,9 +31,11 @@ async function prove(store: Store, request: TokenRequest, attempt: Attempt, name
     if (!result) return { cause: 'wrong_grant' };
     const user = await findUser(store.db, tenant.id, result.user_id);
     if (!user || user.disabled) return { userId: user?.id, cause: user ? 'disabled' : 'unknown_user' };
-    return isAdministrator(user.roles) ? { userId: user.id, cause: 'administrator' } : { right: { user, amr: AMR } };
+    return isAdministrator(user.roles)
+      ? { userId: user.id, cause: 'administrator' }
+      : { right: { user, amr: [BY_CUSTOM_GRANT] } };
   }
-  const authn = await guess(store, attempt, undefined, check, inHookTurnOf);
+  const authn = await guess(store, attempt, undefined, check, hookTurnsOf(tenant.id));
   if (authn && (await secondFactorDue(store.db, tenant, authn))) {
     throw invalidGrant('the user must sign in with a second factor, which this grant cannot take');
   }

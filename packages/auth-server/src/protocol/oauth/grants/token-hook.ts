@@ -15,7 +15,7 @@ export async function askTokenHook(
   const { tenant, client, api, scopes } = resolution.issuance;
   const user = resolution.user;
   const { roles } = user ?? client.settings;
-  if (isAdministering(tenant, roles, [api.id])) return undefined;
+  if (isAdministering(tenant, roles, { scopes, resources: [api.id] })) return undefined;
   const details = {
     grant_type: grantType,
     client: hookClient(client),

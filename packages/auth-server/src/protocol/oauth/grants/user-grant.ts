@@ -49,7 +49,7 @@ export async function signInByGrant(
   const first = await prove(attempt);
   if (!first) throw invalidGrant(wrong);
   const proved = await addSecondFactor(store, attempt, first, params.otp);
-  const entry = { tenant, client, user: proved.user, amr: proved.amr, resources: access.resources, actor };
+  const entry = { tenant, client, user: proved.user, amr: proved.amr, access, actor };
   const admission = await request.once(['sign_in', entry.user.id, entry.user.roles, entry.amr], () =>
     admitSignIn(store, entry),
   );
