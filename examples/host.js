@@ -104,7 +104,7 @@ export async function hostExample(folder) {
     console.log(
       [
         '',
-        `Open ${url} and sign in as one of:`,
+        example.users ? `The API is at ${url}, and these are its users:` : `Open ${url} and sign in as one of:`,
         '',
         ...accounts,
         '',

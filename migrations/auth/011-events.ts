@@ -55,7 +55,8 @@ export async function up(knex: Knex): Promise<void> {
     CREATE INDEX ON webhook_deliveries (tenant_id, subscription, delivered, entry);
 
     -- A trigger, so that the entries of a node of 0.1.0 are events too. Of the user it keeps the fields, and none of
-    -- the other columns. The setting keeps Postgres from planning a scan while users is small, and keeping to it.
+    -- the other columns. The setting and the ordered subquery hold Postgres to the primary key: a plan that was
+    -- made while users was small could read the whole tenant for each entry.
     CREATE FUNCTION add_events() RETURNS trigger LANGUAGE plpgsql SET enable_seqscan = off AS $$ BEGIN
       IF current_setting('grantwell.audit_only', true) = 'on' THEN RETURN NULL; END IF;
       INSERT INTO grantwell.events (entry, at, tenant_id, type, data, user_fields)
@@ -64,7 +65,9 @@ export async function up(knex: Knex): Promise<void> {
           jsonb_build_object('actor', actor, 'address', address, 'user_id', user_id, 'client_id', client_id)),
         (SELECT to_jsonb(u) - '{tenant_id, password_hash, password_is_own, imported, unproven, locked_until, generation,
            created_at, username_key, username_look, email_key, name_key}'::text[]
-         FROM grantwell.users u WHERE u.tenant_id = added.tenant_id AND u.id = added.user_id)
+         FROM (SELECT * FROM grantwell.users WHERE (tenant_id, id) >= (added.tenant_id, added.user_id)
+           ORDER BY tenant_id, id LIMIT 1) u
+         WHERE u.tenant_id = added.tenant_id AND u.id = added.user_id)
       FROM added;
       RETURN NULL;
     END $$;

@@ -8,10 +8,12 @@ export async function runExample(name) {
   const [EXAMPLE_PORT, EXAMPLE_ISSUER_PORT] = [await freePort(), await freePort()];
   const env = { EXAMPLE_PORT, EXAMPLE_ISSUER_PORT, EXAMPLE_DATA_DIR: join(scratchFolder(), 'data') };
   const program = spawnProgram(process.execPath, [join(ROOT, 'examples/run.js'), name], { env });
-  const [, url, issuer] = await program.waitFor(/Open (\S+).*issuer is (\S+)\. Ctrl-C/s).catch(async (error) => {
-    await program.stop();
-    throw error;
-  });
+  const [, url, issuer] = await program
+    .waitFor(/(?:Open|The API is at) ([^\s,]+).*issuer is (\S+)\. Ctrl-C/s)
+    .catch(async (error) => {
+      await program.stop();
+      throw error;
+    });
   const passwordOf = (username) => new RegExp(`  ${username} +(\\w+)`).exec(program.stdout)[1];
   const token = (form) => request(`${issuer}/token`, { form: { client_id: 'terminal', ...form } });
   const printed = program.stdout.match(/^ {2}([A-Z]+=|curl ).*/gm).join('\n');

@@ -187,6 +187,11 @@ test('a module that throws has its place logged, and never the password', async 
     t.regex(warningsOf(site).at(-1).cause, /^it threw: \(left out, as it quotes/);
   }
   t.regex(warningsOf(site).at(-1).at, /carrying\.test\.js:\d+/);
+  inModule.about(login.username, {
+    password: () => Promise.reject(new Error('fetch failed', { cause: new Error('ECONNREFUSED') })),
+  });
+  await site.signIn(login);
+  t.is(warningsOf(site).at(-1).cause, 'it threw: fetch failed: ECONNREFUSED');
   t.false(stack.logs.join().includes(login.password.slice(0, 24)));
 });
 
@@ -198,6 +203,7 @@ test('a module that returns what JSON would turn into "go on" has failed', async
     new Map([['deny', 'No']]),
     () => {},
     { claims: { n: 1n } },
+    { claims: { plan: Promise.resolve('gold') } },
   ]) {
     inModule.about(user.id, { token: () => answer });
     t.is((await stack.signIn(user)).status, 503, String(answer));
@@ -209,7 +215,8 @@ test('a server does not start on a module that it cannot run whole, and says why
   const start = (GRANTWELL_HOOKS) => startAuthServer(parseSettings({ ...stack.env, GRANTWELL_HOOKS }), log);
   const faults = [
     ['/no/such/hooks.js', /GRANTWELL_HOOKS names \/no\/such\/hooks.js.*no such file/],
-    [writeSource('export default {'), /failed to load/],
+    [writeSource('export default {'), /failed to load.*node --check/],
+    [writeSource('\nnull.trim();'), /failed to load.*hooks.mjs:2/],
     [writeSource('import "no-such-package"; export default {}'), /failed to load.*no-such-package/],
     [writeSource('export function token() {}'), /default export/],
     [writeSource('export function token() {}; export default {}'), /default export/],

@@ -7,6 +7,7 @@ import { textOf } from '../harness/visitor.js';
 import { oldSignIn } from '../leaving-aspnet/old-app.js';
 import { beginCeremony } from '../passkeys/device.js';
 import { granted, INVALID_GRANT, outcome } from '../tokens/verdicts.js';
+import { writeSource } from './carriers.js';
 import { deny, fail, shown, WORDS } from './every-way.js';
 
 export function passwordHook(test, site) {
@@ -235,6 +236,18 @@ export function passwordHook(test, site) {
     t.is(outcome(await site.signIn(person)), INVALID_GRANT);
     await site.call('PUT', `${path}/password`, { password });
     t.is(outcome(await site.signIn({ ...person, password })), 'ok');
+  });
+
+  test("an import of the store's table moves in those whom the hook holds, and signs nobody out", async (t) => {
+    const [held, moved] = [outsider(), outsider({}, { migrate: true })];
+    const { refresh_token } = await granted(site.signIn(held));
+    await granted(site.signIn(moved));
+    const rows = [held, moved].map(({ row }) => `${row.id},${row.username},${row.email},from the table`);
+    const file = writeSource(['id,username,email,clear_password', ...rows].join('\n'), 'users.csv');
+    t.regex((await site.cli(['users', 'import', file])).stdout, /password hook is no longer asked about them \(1\)/);
+    held.rule.password = fail;
+    t.is(outcome(await site.signIn({ ...held, password: 'from the table' })), 'ok');
+    t.deepEqual([outcome(await site.refresh(refresh_token)), outcome(await site.signIn(moved))], ['ok', 'ok']);
   });
 
   test('a user who was deleted here comes back from the store with none of their old grants', async (t) => {

@@ -60,6 +60,23 @@ export function signInHook(test, site) {
     t.like(entries[0], { client_id: 'app', detail: { cause: 'denied_by_hook' } });
   });
 
+  test('a second click on Sign in, while the hook is still at work on the first, ends in the app', async (t) => {
+    const [user, browser, arrived, gate] = [
+      await site.user(),
+      site.visitor(),
+      Promise.withResolvers(),
+      Promise.withResolvers(),
+    ];
+    const rule = site.about(user.id, { sign_in: () => arrived.resolve() ?? gate.promise });
+    const form = await browser.open(site.authorization(READ).url);
+    const first = browser.submit(form, login(user), 'Sign in');
+    await arrived.promise;
+    rule.sign_in = undefined;
+    t.truthy(answerOf(await browser.submit(form, login(user), 'Sign in')).code);
+    gate.resolve();
+    await first;
+  });
+
   test('going straight back to the provider does not skip the hook', async (t) => {
     const { browser } = await signedIn({ sign_in: deny });
     const denied = await browser.open(site.authorization(READ).url);

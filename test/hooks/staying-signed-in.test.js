@@ -72,6 +72,16 @@ test("a tenant that drops a custom grant type breaks none of its clients' other 
   );
 });
 
+test('with the password hook gone, its users get 503 and the log says why', async (t) => {
+  const login = { username: 'from-the-store', password: 'theirs' };
+  rules.about(login.username, { password: () => ({ user: { id: 'old-1' } }) });
+  await stack.apply({ hooks: endpoint.settings(['password']) });
+  await granted(stack.signIn(login));
+  await stack.apply({ hooks: endpoint.settings(['token']) });
+  t.is((await stack.signIn(login)).status, 503);
+  t.true(stack.logs.some((line) => line.includes('The password hook is missing')));
+});
+
 test('after a rotation, calls verify under both secrets until the overlap ends', async (t) => {
   const [site, old] = [await administered(stack), endpoint.secret];
   const { secret } = await granted(site.call('POST', '/hooks/rotate-secret', { overlap: 60 }));

@@ -104,11 +104,30 @@ test('the metadata of RFC 8414 is served before the path, and other well-known p
   }
 });
 
-test("a handler under another path than the issuer's names the right one", async (t) => {
-  mounted.use(inExpress('/login', handler));
-  const { status, body } = await request(`${origin}/login/jwks`);
-  t.is(status, 404);
-  t.is(body.error_description, 'This server is under /auth/.');
+test("the program's own routes behind the handler answer, in a nested router and after a rewrite", async (t) => {
+  const dropLanguage = (req, _res, next) => {
+    req.url = req.url.replace(/^\/de\//, '/');
+    next();
+  };
+  const programs = [
+    inExpress('/de', express.Router().use(handler)),
+    inExpress(dropLanguage, handler),
+    inKoa(koaMount('/de', handler)),
+  ];
+  for (const program of programs) {
+    mounted.use(program);
+    t.is((await request(`${origin}/de/shop`)).body, 'the program');
+  }
+});
+
+test("the program's CORS headers do not open the sign-in page to other origins", async (t) => {
+  const open = (_req, res, next) => {
+    res.set({ 'Access-Control-Allow-Origin': 'https://other.example', 'Access-Control-Allow-Credentials': 'true' });
+    next();
+  };
+  mounted.use(inExpress(open, handler));
+  const { status, headers } = await request(`${issuer}/signin`);
+  t.deepEqual([status, [...headers.keys()].filter((name) => name.startsWith('access-control-'))], [200, []]);
 });
 
 test('a body that the program has parsed passes the same checks as any other', async (t) => {

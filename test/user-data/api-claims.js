@@ -147,3 +147,14 @@ test('the console sets the fields, and the admin API and an export show them', a
   t.deepEqual((await site.call('GET', path)).body.access_token_claims, ['name', 'email']);
   t.deepEqual((await exportConfiguration(stack.store, id)).tenants[0].apis[0].access_token_claims, ['name', 'email']);
 });
+
+test("the consent page of an operator's client names the fields that the API puts in its tokens", async (t) => {
+  const consentTo = async (resource) => {
+    const { username, password } = await site.user();
+    const browser = site.visitor();
+    const form = await browser.open(site.authorization({ scope: 'orders:read', resource }).url);
+    return textOf(await browser.submit(form, { username, password }, 'Sign in'));
+  };
+  t.regex(await consentTo(BOTH), /See your name.*See your email address.*See orders/);
+  t.regex(await consentTo(NONE), /able to: See orders/);
+});

@@ -37,6 +37,8 @@ export interface OpenServer {
 /** Migrates and starts the background work. It touches nothing that belongs to the process as a whole. */
 export async function openAuthServer(settings: AuthSettings, log: Log): Promise<OpenServer> {
   const hooks = createHookHost(await loadModule(settings), log);
+  const inModule = Object.keys(hooks.module);
+  if (inModule.length > 0) log.info({ hooks: inModule }, 'The hooks module is loaded');
   const store = { ...(await openStore(settings)), hooks };
   const pulse = startPulse(settings, log, store);
   const aside = shareOf(store, 'background');

@@ -1,5 +1,6 @@
 import type { Knex } from 'knex';
 import type { ClientBase } from 'pg';
+import { COLUMN_TYPES } from './column-types.ts';
 import { cannotUseDatabase, certificateHint, connectionTo } from './connection.ts';
 import { lock, type Queryable, queryOne, type Transaction, usingDatabase } from './database.ts';
 import { DEADLOCK } from './transactions.ts';
@@ -64,7 +65,7 @@ export async function withMigrator<Result>(
   const quiet = () => {};
   const knex = connect({
     client: 'pg',
-    connection: connectionTo(url),
+    connection: { ...connectionTo(url), types: COLUMN_TYPES as Knex.PgCustomTypesConfig },
     pool: { min: 0, max: 1 },
     log: { warn: quiet, error: quiet },
   });

@@ -37,14 +37,13 @@ export function mount(issuer: string, handle: Handle): Handler {
   const prefix = publicPath(issuer);
   const isForIssuer = (url: string): boolean => isUnder(prefix, pathOf(url).replace(INSERTED, ''));
 
-  /** A request that a wrong mount path has brought here is not passed on, since the server's 404 names the right one. */
-  function isForProgram({ request: { url = '/' }, sentUrl = url }: Arrival): boolean {
-    if (isForIssuer(sentUrl) || (sentUrl !== url && isForIssuer(url))) return false;
-    return sentUrl === url || sentUrl.startsWith('/.well-known/');
-  }
+  const isForProgram = ({ request: { url = '/' }, sentUrl = url }: Arrival): boolean =>
+    !isForIssuer(sentUrl) && !isForIssuer(url);
 
   async function answer({ request, response, sentUrl, parsedBody }: Arrival): Promise<void> {
     const { url = '/' } = request;
+    // The program's CORS middleware may have run, and would let its origins read the sign-in pages.
+    for (const name of response.getHeaderNames()) if (name.startsWith('access-control-')) response.removeHeader(name);
     noteMounting(request, { mayLackPrefix: sentUrl === undefined, parsedBody });
     // A program may also have rewritten some other URL into one of the issuer's.
     if (sentUrl !== undefined && isForIssuer(sentUrl)) request.url = sentUrl;

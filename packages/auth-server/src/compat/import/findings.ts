@@ -16,6 +16,7 @@ export const KINDS = {
   claim_left_out: 'Claims left out',
   service_account: 'Service accounts, left out: add them as clients',
   password_kept: 'Keep the password that they have in Grantwell or in its directory',
+  left_password_hook: 'Have the imported password from now on, and the password hook is no longer asked about them',
   administrator: 'Administrators, whom an import never changes',
 };
 

@@ -7,6 +7,7 @@ import type { UnitOfWork } from '../../domain/tenants/unit-of-work.ts';
 import { updateUser } from '../../domain/users/edit.ts';
 import { describeUser } from '../../domain/users/fields.ts';
 import { USER } from '../../domain/users/find.ts';
+import { releaseFromHook } from '../../domain/users/hook-accounts.ts';
 import { keeperOf } from '../../domain/users/password-keeper.ts';
 import { emit } from '../../platform/events/emit.ts';
 import { updateRow } from '../../platform/storage/statements.ts';
@@ -25,9 +26,14 @@ interface Pair extends Known {
   ownPassword: boolean;
 }
 
-async function importPassword(unit: UnitOfWork, id: string, hash: string | null): Promise<void> {
+async function importPassword(
+  unit: UnitOfWork,
+  id: string,
+  hash: string | null,
+  { isChanged }: { isChanged: boolean },
+): Promise<void> {
   await updateRow(unit, 'users', id, { password_hash: hash });
-  await endUserGrants(unit, id, "the user's password was changed");
+  if (isChanged) await endUserGrants(unit, id, "the user's password was changed");
   await emit(unit, { type: 'user.password_imported', userId: id });
 }
 
@@ -53,7 +59,10 @@ async function updateOne(unit: UnitOfWork, run: Run, pair: Pair, parts: Part[]):
   const own = pair.ownPassword || (last.password === undefined) !== (user.passwordHash === null);
   const offered = last.password !== next.password && hash !== user.passwordHash;
   // A local password would let a directory's user in after the directory has shut them out.
-  const newPassword = offered && !own && !(await keeperOf(unit.tx, unit.tenant.id, user.id));
+  const keeper = offered && !own ? await keeperOf(unit.tx, unit.tenant.id, user.id) : undefined;
+  const movesIn = keeper === 'hook' && hash !== null;
+  const newPassword = offered && !own && (!keeper || movesIn);
+  if (movesIn) note('left_password_hook');
   if (offered && !newPassword) note('password_kept');
   const before = describeUser(user);
   const changed = differences(before, { ...before, ...changes }).length > 0;
@@ -62,7 +71,8 @@ async function updateOne(unit: UnitOfWork, run: Run, pair: Pair, parts: Part[]):
   if (tooLarge) note('roles_too_large', `with what the user has here, ${tooLarge}`);
   if (!run.options.dryRun) {
     if (changed) await updateUser({ ...unit, warn: () => {} }, user.id, changes);
-    if (newPassword) await importPassword(unit, user.id, hash);
+    if (movesIn) await releaseFromHook(unit, user.id);
+    if (newPassword) await importPassword(unit, user.id, hash, { isChanged: !movesIn });
     await updateRow(unit, 'users', user.id, { imported: next, locked_until: lockedUntil, password_is_own: own });
   }
   return changed || newPassword || lockedUntil?.getTime() !== pair.lockedUntil?.getTime();

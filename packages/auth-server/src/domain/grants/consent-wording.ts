@@ -1,5 +1,6 @@
 import type { Client } from '../clients/find.ts';
 import { isSelfRegistered } from '../clients/third-party.ts';
+import { USER_CLAIMS } from '../fields/user-fields.ts';
 import type { Api } from '../tenants/api-settings.ts';
 import type { Tenant } from '../tenants/find.ts';
 import { builtInScope } from '../tenants/scopes.ts';
@@ -42,8 +43,16 @@ export function describeAccess(tenant: Tenant, client: Client, { scopes, resourc
       return own.length > 0 ? own.map((scope) => describeScope(api, scope)) : `Identify you to ${api.name ?? api.id}`;
     });
   const aboutUser = isSelfRegistered(client) ? WITHOUT_ROLES : ABOUT_THE_USER;
+  // An operator's client can read the user fields that an API wants in its tokens, whatever its scopes.
+  const wanted = isSelfRegistered(client)
+    ? []
+    : tenant.apis.flatMap((api) => (resources.includes(api.id) ? api.access_token_claims : []));
+  const released = [
+    ...scopes,
+    ...USER_CLAIMS.flatMap(({ field, scope }) => (wanted.some((one) => one === field) ? scope : [])),
+  ];
   return [
-    ...[...aboutUser, ...AT_THIS_SERVER].filter(([scope]) => scopes.includes(scope)).map(([, words]) => words),
+    ...[...aboutUser, ...AT_THIS_SERVER].filter(([scope]) => released.includes(scope)).map(([, words]) => words),
     ...atApis,
     // A client that may refresh gets a refresh token whether or not it asks for offline_access.
     ...(client.settings.grant_types.includes('refresh_token') ? ['Keep this access while you are away'] : []),

@@ -1,4 +1,4 @@
-import { anyRow, lock, type Queryable } from '@grantwell/shared/database';
+import { anyRow, lock, type Queryable, queryOne } from '@grantwell/shared/database';
 import { Refusal } from '@grantwell/shared/errors';
 import { emit } from '../../platform/events/emit.ts';
 import { updateRow } from '../../platform/storage/statements.ts';
@@ -46,6 +46,11 @@ export const findHookLinks = (db: Queryable, tenantId: string, ids: string[]): P
     `SELECT user_id AS id, roles FROM grantwell.directory_links WHERE tenant_id = $1 AND user_id = ANY ($2) AND source = 'hook'`,
     [tenantId, ids],
   );
+
+export async function countHookAccounts(db: Queryable, tenantId: string): Promise<number> {
+  const sql = `SELECT count(*)::int FROM grantwell.directory_links WHERE tenant_id = $1 AND source = 'hook'`;
+  return (await queryOne<{ count: number }>(db, sql, [tenantId])).count;
+}
 
 /** It counts as chosen here, so that a later import of the old store does not replace it. */
 async function keepPassword(unit: UnitOfWork, user: User, passwordHash: string): Promise<User> {

@@ -24,7 +24,8 @@ export const eventCursor = z.string().transform((text, context): Cursor => {
   return z.NEVER;
 });
 
-const START_AGAIN = 'Bring your copy up to date from the admin API, and read again with no cursor.';
+const START_AGAIN =
+  'Read to the end with no cursor, bring your copy up to date from the admin API, and go on from there.';
 
 export const cursorExpired = (): Refusal =>
   new Refusal(410, `Events after this cursor were too old, and have been deleted. ${START_AGAIN}`, {

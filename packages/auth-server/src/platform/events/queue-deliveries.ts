@@ -18,7 +18,7 @@ export type Owed = DeliveryKey & { changedUser: string | null };
 
 /** SQL for the `Owed` deliveries of the tenant `$1`'s audit entries in `added`. A trial goes to its own webhook alone. */
 export const OWED = `SELECT added.id AS entry, s.id AS subscription,
-    CASE WHEN action ~ '^user[.](created|updated|disabled|enabled|deleted)$' THEN user_id END AS "changedUser"
+    CASE WHEN action ~ '^user[.](created|updated|disabled|enabled|deleted|handed_over)$' THEN user_id END AS "changedUser"
   FROM added JOIN grantwell.webhook_subscriptions s ON s.tenant_id = $1 AND CASE action
     WHEN 'webhook.tested' THEN webhook = detail ->> 'webhook' ELSE ${matches('patterns', 'action')} END
   WHERE NOT ${AUDIT_ONLY} ORDER BY added.id`;

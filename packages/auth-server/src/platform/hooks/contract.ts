@@ -88,9 +88,14 @@ export interface GrantEvent extends EventOf<'grant'> {
   params: Record<string, string | undefined>;
 }
 
+/** It must be JSON. The type is wider, so that what the admin client or a query gives can be passed on. */
+type Fields = Record<string, unknown>;
+
 export interface PasswordResult {
   /** `id` becomes `sub`, and must never pass to another person. */
-  user: { id: string | number } & Partial<Omit<HookUser, 'id'>>;
+  user: { id: string | number; claims?: Fields; attributes?: Fields } & Partial<
+    Omit<HookUser, 'id' | 'claims' | 'attributes'>
+  >;
   /** Keeps the password here from now on, so that the hook is not asked about this user again. */
   migrate?: boolean;
 }
@@ -98,8 +103,8 @@ export interface PasswordResult {
 export interface SignUpResult {
   /** Given beside the tenant's `default_roles`. */
   roles?: string[];
-  claims?: JsonObject;
-  attributes?: JsonObject;
+  claims?: Fields;
+  attributes?: Fields;
 }
 
 export interface SignInResult {
@@ -107,10 +112,10 @@ export interface SignInResult {
 }
 
 export interface TokenResult {
-  claims?: JsonObject;
-  id_token_claims?: JsonObject;
+  claims?: Fields;
+  id_token_claims?: Fields;
   /** Fields to put beside the token in the reply. */
-  response?: JsonObject;
+  response?: Fields;
   /** The scopes to keep. */
   scopes?: string[];
 }

@@ -39,15 +39,18 @@ export function withoutSecrets(text: string, event: HookEvent): string {
 export class HookFault extends Error {}
 
 /** The first frame of a stack that is in the team's own code. */
-const OWN_FRAME = /^ +at (?!.*node_modules|.*node:)(.+:\d+\)?)$/m;
+export const placeOf = (error: unknown): string | undefined =>
+  /^ +at (?!.*(?:node_modules|node:|\/auth-server\/src\/))(.+:\d+\)?)$/m.exec(
+    (error instanceof Error && error.stack) || '',
+  )?.[1];
 
 /** Why a call failed and, if the module threw, where. */
 export function describeFailure(thrown: unknown, event: HookEvent): { cause: string; at?: string | undefined } {
   if (thrown instanceof HookFault) return { cause: thrown.message };
   if (thrown instanceof Error) {
     return {
-      cause: `it threw: ${withoutSecrets(messageOf(thrown), event)}`,
-      at: OWN_FRAME.exec(thrown.stack ?? '')?.[1],
+      cause: `it threw: ${withoutSecrets(thrown.cause ? `${messageOf(thrown)}: ${messageOf(thrown.cause)}` : messageOf(thrown), event)}`,
+      at: placeOf(thrown),
     };
   }
   return {

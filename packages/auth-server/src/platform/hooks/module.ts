@@ -3,7 +3,7 @@ import { pathToFileURL } from 'node:url';
 import { messageOf, whyUnreadable } from '@grantwell/shared/errors';
 import { type AuthSettings, SettingsError } from '@grantwell/shared/settings';
 import { HOOK_NAMES, type HookEvent, type HookName } from './contract.ts';
-import { HookFault } from './failure.ts';
+import { HookFault, placeOf } from './failure.ts';
 
 export const MODULE_TIMEOUT = 5;
 
@@ -12,7 +12,7 @@ type ModuleHook = (event: HookEvent) => Promise<string | undefined>;
 
 export type HooksModule = Partial<Record<HookName, ModuleHook>>;
 
-const JSON_KINDS = ['Object', 'Array', 'String', 'Number', 'Boolean', 'Null'];
+const JSON_KINDS = ['Object', 'Array', 'String', 'Number', 'Boolean', 'Null', 'Undefined'];
 
 const late = (): HookFault => new HookFault(`it did not answer within ${MODULE_TIMEOUT} s`);
 
@@ -45,17 +45,21 @@ function copyOf(value: unknown): unknown {
   return copy;
 }
 
+/** As JSON, an Error, a Map or a forgotten Promise would be {}. As a whole answer, that means "go on". */
+function requireJson(key: string, value: unknown): unknown {
+  const kind = Object.prototype.toString.call(value).slice(8, -1);
+  if (JSON_KINDS.includes(kind)) return value;
+  throw new HookFault(
+    `its answer${key && `'s field ${JSON.stringify(key.slice(0, 50))}`} has the type ${kind}, which is not JSON`,
+  );
+}
+
 /** The hook gets a copy, so it cannot change a cached object. Its answer becomes JSON, as over HTTP. */
 const overJson =
   (hooks: object, hook: (event: unknown) => unknown): ModuleHook =>
   async (event) => {
     const answer = await inTime(hook.call(hooks, copyOf(event)));
-    if (answer === undefined) return undefined;
-    // As JSON, an Error, a Map or a Response would be {}, which means "go on".
-    const kind = Object.prototype.toString.call(answer).slice(8, -1);
-    if (!JSON_KINDS.includes(kind))
-      throw new HookFault(`it answered with a value of the type ${kind}, which is not JSON`);
-    return JSON.stringify(answer);
+    return answer === undefined ? undefined : JSON.stringify(answer, requireJson);
   };
 
 /** A misspelt name is refused, since that hook would silently never run. `source` names the setting, for errors. */
@@ -84,7 +88,12 @@ async function importHooks(path: string): Promise<unknown> {
     throw new SettingsError(`GRANTWELL_HOOKS names ${path}, which cannot be read: ${whyUnreadable(error)}`);
   }
   const exported = await import(pathToFileURL(path).href).catch((error: unknown) => {
-    throw new SettingsError(`GRANTWELL_HOOKS names ${path}, which failed to load: ${messageOf(error)}`);
+    // Node gives no place for a mistake of syntax, but its own check prints one.
+    const where =
+      error instanceof SyntaxError
+        ? `. To see where, run: node --check ${path}`
+        : placeOf(error)?.replace(/^/, ', at ');
+    throw new SettingsError(`GRANTWELL_HOOKS names ${path}, which failed to load: ${messageOf(error)}${where ?? ''}`);
   });
   // TypeScript's CommonJS output nests the default export.
   const hooks: unknown = exported.default?.__esModule ? exported.default.default : exported.default;

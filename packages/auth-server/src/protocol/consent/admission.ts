@@ -9,7 +9,7 @@ import { hasHook } from '../../domain/hooks/run.ts';
 import { admitSignIn, needsAdmission } from '../../domain/hooks/sign-in.ts';
 import { asDescription } from '../../http/answer-errors.ts';
 import { inTenant, type TenantContext } from '../../http/context/request.ts';
-import { plainSubmit } from '../../http/pages/fields.ts';
+import { hidden, plainSubmit } from '../../http/pages/fields.ts';
 import { ownForm } from '../../http/pages/forms.ts';
 import { sendPage } from '../../http/pages/layout.ts';
 import { button } from '../../http/pages/parts.ts';
@@ -68,7 +68,8 @@ function sendRefusal(store: Store, ctx: TenantContext, { interaction, client, se
   const denied = refusal instanceof Denied;
   // Anyone can register any address, so only the consent page, which names it, leads to a third party's.
   const back =
-    !isSelfRegistered(client) && ownForm(store.vault, ctx, path, plainSubmit(`Back to ${clientName(client)}`));
+    !isSelfRegistered(client) &&
+    ownForm(store.vault, ctx, path, [hidden('leave', 'yes'), plainSubmit(`Back to ${clientName(client)}`)]);
   ctx.set(refusal.headers);
   sendPage(ctx, {
     status: refusal.status,
@@ -83,6 +84,7 @@ function sendRefusal(store: Store, ctx: TenantContext, { interaction, client, se
 export async function admitStep(store: Store, ctx: TenantContext, step: Step): Promise<InteractionResults | undefined> {
   const { interaction, client, session } = step;
   const door = { client, access: accessIn(interaction.params) };
+  if (!needsAdmission(store, entryOf(ctx, session, door))) return {};
   try {
     if (!(await admitSession(store, ctx, session, door, interactionPath(interaction)))) return undefined;
     return { admitted: { signIn: signInOf(session), at: epochSeconds() } };

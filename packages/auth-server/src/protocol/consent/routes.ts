@@ -60,13 +60,12 @@ export function addInteractionRoutes(router: TenantRouter, { store, catalog, pro
       if (name === 'consent') {
         return client.settings.first_party ? resume(ctx, step, { consent: {} }) : sendConsentPage(store, ctx, step);
       }
-      if (name === ADMISSION) {
-        const admitted = await admitStep(store, ctx, step);
-        return admitted && resume(ctx, step, admitted);
-      }
       // prompt=login and max_age are met only by a sign-in made for this very request.
-      if (session.signedInFor === ctx.path || reasons.join() === 'no_session') return resume(ctx, step, {});
-      return seeOther(ctx, signInPath(interactionPath(interaction)));
+      const signedIn = name === ADMISSION || session.signedInFor === ctx.path || reasons.join() === 'no_session';
+      if (!signedIn) return seeOther(ctx, signInPath(interactionPath(interaction)));
+      // Before the provider spends this interaction, so that a second click on "Sign in" still finds it.
+      const admitted = await admitStep(store, ctx, step);
+      return admitted && resume(ctx, step, admitted);
     }),
   );
 
@@ -75,7 +74,7 @@ export function addInteractionRoutes(router: TenantRouter, { store, catalog, pro
     await withStep(ctx, ctx.params.uid, async (step) => {
       const { interaction, client } = step;
       const { user } = step.session;
-      if (interaction.prompt.name === ADMISSION) {
+      if (form.has('leave')) {
         return resume(ctx, step, { error: 'access_denied', error_description: 'the user was not let in' });
       }
       // Someone else may have signed in since the page was shown. That user has to be asked for consent themselves.

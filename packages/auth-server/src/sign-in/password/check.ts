@@ -2,7 +2,7 @@ import { hasHook } from '../../domain/hooks/run.ts';
 import { checkPasswordSize, type Login } from '../../domain/passwords/policy.ts';
 import { keepsPasswords } from '../../domain/self-service/switches.ts';
 import type { Tenant } from '../../domain/tenants/find.ts';
-import { findUserByName, type User } from '../../domain/users/find.ts';
+import { findUserByName, NOBODY, type User } from '../../domain/users/find.ts';
 import { keeperOf } from '../../domain/users/password-keeper.ts';
 import { isPasswordOf } from '../../domain/users/passwords.ts';
 import type { Store } from '../../platform/storage/store.ts';
@@ -10,7 +10,7 @@ import type { Authentication } from '../attempts/authentication.ts';
 import { type Attempt, guess, type Verdict } from '../attempts/guesses.ts';
 import { hookTurnsOf, inTurnOf } from '../attempts/turns.ts';
 import { checkWithDirectory } from '../ldap/check.ts';
-import { checkWithHook, TAKEN } from './hook.ts';
+import { checkWithHook, refuseIfOrphaned, TAKEN } from './hook.ts';
 
 /** Whether the tenant checks passwords, its own or a directory's. The password form and grant need that. */
 export const takesPasswords = ({ settings }: Tenant): boolean =>
@@ -24,6 +24,7 @@ async function checkStored(store: Store, { tenant }: Attempt, { name, password }
   const user = await findUserByName(store.db, tenant.id, name);
   const matches = await isPasswordOf(store, tenant.id, user, password);
   if (user && matches && !user.disabled) return { right: user };
+  refuseIfOrphaned(store, tenant, await keeperOf(store.db, tenant.id, (user ?? NOBODY).id));
   return { userId: user?.id, cause: !user ? 'unknown_user' : matches ? 'disabled' : 'wrong_password' };
 }
 

@@ -1,19 +1,29 @@
-import { Refusal, refuseField } from '@grantwell/shared/errors';
+import { Refusal, refuseField, Unavailable } from '@grantwell/shared/errors';
 import { username } from '../../domain/fields/names.ts';
 import type { Results } from '../../domain/hooks/results.ts';
-import { runHook } from '../../domain/hooks/run.ts';
+import { hasHook, runHook } from '../../domain/hooks/run.ts';
 import { vetUserFields } from '../../domain/hooks/sign-up.ts';
 import { hashPassword } from '../../domain/passwords/hashing.ts';
 import type { Login } from '../../domain/passwords/policy.ts';
+import type { Tenant } from '../../domain/tenants/find.ts';
 import { transact } from '../../domain/tenants/unit-of-work.ts';
 import type { User } from '../../domain/users/find.ts';
 import { saveHookAccount } from '../../domain/users/hook-accounts.ts';
+import type { Keeper } from '../../domain/users/password-keeper.ts';
 import { type Store, SYSTEM } from '../../platform/storage/store.ts';
 import type { Attempt, Verdict } from '../attempts/guesses.ts';
 
 const LONGEST_NAME = 320;
 
 export const TAKEN = 'account_not_available';
+
+/** The hook was taken away, or GRANTWELL_HOOKS was forgotten. That is an outage, and no wrong password. */
+export function refuseIfOrphaned(store: Store, tenant: Tenant, keeper: Keeper | undefined): void {
+  if (keeper !== 'hook' || hasHook(store, tenant, 'password')) return;
+  const cause = "the password hook holds this account's password, and no such hook is set";
+  store.hooks.log?.warn({ tenant: tenant.id, hook: 'password', cause }, 'The password hook is missing');
+  throw new Unavailable('Your password cannot be checked just now. Try again shortly.', cause);
+}
 
 /** Asks the `password` hook about a name that is unknown here, or that is of an account which the hook keeps. */
 export async function checkWithHook(

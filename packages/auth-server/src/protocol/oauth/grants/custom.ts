@@ -30,7 +30,14 @@ async function prove(store: Store, request: TokenRequest, attempt: Attempt, name
     const result = await request.once(['grant'], () => runHook(store, tenant, 'grant', details));
     if (!result) return { cause: 'wrong_grant' };
     const user = await findUser(store.db, tenant.id, result.user_id);
-    if (!user || user.disabled) return { userId: user?.id, cause: user ? 'disabled' : 'unknown_user' };
+    if (!user) {
+      store.hooks.log?.warn(
+        { tenant: tenant.id, hook: 'grant', user_id: result.user_id },
+        'The grant hook named a user who has no account',
+      );
+      return { cause: 'unknown_user' };
+    }
+    if (user.disabled) return { userId: user.id, cause: 'disabled' };
     return isAdministrator(user.roles)
       ? { userId: user.id, cause: 'administrator' }
       : { right: { user, amr: [BY_CUSTOM_GRANT] } };

@@ -8,6 +8,7 @@ import {
   type TrialReport,
 } from '../../../domain/administration/hook-reports.ts';
 import { trialTerms } from '../../../domain/hooks/trial.ts';
+import { countHookAccounts } from '../../../domain/users/hook-accounts.ts';
 import { copyable, field, section, submit, timeOf } from '../../../http/pages/fields.ts';
 import type { Page } from '../../../http/pages/layout.ts';
 import { HOOK_NAMES, type HookName } from '../../../platform/hooks/contract.ts';
@@ -110,6 +111,8 @@ export function addCallPages(add: AddConsolePage, store: Store): void {
         lead: `It ${PURPOSES[hook]}.`,
         body: [
           callFigures(visit, reports),
+          hook === 'password' &&
+            html`<p>Accounts whose password it holds: ${count(await countHookAccounts(visit.db, visit.tenant.id))}</p>`,
           !visit.governsAll && reports.some(({ via }) => via === 'module') && HIDDEN,
           reports.some(({ set }) => set) && section('Try it', columnForm(visit, 'test', trial)),
           callTable(visit, reports, 'recent_failures', 'Recent failures'),
