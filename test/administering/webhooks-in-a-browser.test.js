@@ -1,7 +1,7 @@
 import test from 'ava';
 import { withFeed } from '../events/feed.js';
 import { latestIs, receiverFor } from '../events/webhooks.js';
-import { faultsInLooks, launchBrowser, openTab, signInOn } from '../harness/browser.js';
+import { doubleClick, faultsInLooks, launchBrowser, openTab, signInOn } from '../harness/browser.js';
 import { startStack } from '../harness/stack.js';
 import { verifies } from '../harness/webhook-receiver.js';
 import { ADMIN, CLIENTS } from './administrators.js';
@@ -27,7 +27,7 @@ test('on a phone, an administrator who double-clicks adds a webhook, sends an ev
   await page.getByLabel('ID', { exact: true }).fill('crm');
   await page.getByLabel('URL').fill(`${receiver.url}?${'long'.repeat(20)}`);
   await page.getByLabel('Events').fill('user.*, sign_in.failed');
-  await button('Add').dblclick({ delay: 30 });
+  await doubleClick(page, button('Add'));
   await sees('The secret of the webhook crm');
   const secrets = [await shownSecret()];
 
@@ -39,7 +39,7 @@ test('on a phone, an administrator who double-clicks adds a webhook, sends an ev
   await follow('crm');
   await follow('Rotate');
   await sees('A new secret for the webhook crm');
-  await button('Rotate the secret').dblclick({ delay: 30 });
+  await doubleClick(page, button('Rotate the secret'));
   await sees('The secret of the webhook crm');
   secrets.push(await shownSecret());
   await page.reload();
@@ -60,6 +60,6 @@ test('on a phone, an administrator who double-clicks adds a webhook, sends an ev
   await follow('Cancel');
   await follow('Remove');
   await sees('Remove the webhook crm?');
-  await button('Remove').dblclick({ delay: 30 });
+  await doubleClick(page, button('Remove'));
   await page.getByText('The webhook is removed.').waitFor();
 });

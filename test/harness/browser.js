@@ -43,6 +43,24 @@ export async function signInOn(page, { username, password }) {
   await page.keyboard.press('Enter');
 }
 
+/** Two clicks that both send the form. The first answer is held back, or the second click could land on the next page. */
+export async function doubleClick(page, button) {
+  const [first, second] = [Promise.withResolvers(), Promise.withResolvers()];
+  let sent = 0;
+  await page.route('**/*', async (route) => {
+    if (route.request().method() !== 'POST') return route.continue();
+    if (++sent > 1) return route.continue().then(second.resolve);
+    first.resolve(await route.fetch({ maxRedirects: 0 }));
+  });
+  await button.scrollIntoViewIfNeeded();
+  const { x, y, width, height } = await button.boundingBox();
+  for (const { promise } of [first, second]) {
+    await page.mouse.click(x + width / 2, y + height / 2);
+    await promise;
+  }
+  await page.unrouteAll({ behavior: 'ignoreErrors' });
+}
+
 /** What is wrong with how a page looks: axe's findings, in light and in dark, and scrolling sideways. */
 export async function faultsInLooks(page) {
   const faults = await axeViolations(page);

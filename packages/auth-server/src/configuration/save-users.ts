@@ -41,17 +41,14 @@ export async function saveUsers(
   const firstPassword = (entry: UserEntry) => (userOf(entry).passwordHash === null ? entry.password : undefined);
 
   const add: Save = async (within, some) => {
-    const newcomers = some.map((entry) => ({
-      input: { ...changesOf(entry), id: entry.id ?? randomUUID(), username: entry.username, password: entry.password },
-      hash: hashOf(entry),
-    }));
-    await addUsers(within, newcomers);
+    const named = some.map((entry) => ({ entry, id: entry.id ?? randomUUID() }));
+    await addUsers(
+      within,
+      named.map(({ entry, id }) => ({ input: { ...entry, id }, hash: hashOf(entry) })),
+    );
     await linkToHook(
       within,
-      newcomers.flatMap(({ input: { id } }, index) => {
-        const link = some[index]?.password_hook;
-        return link ? { id, ...link } : [];
-      }),
+      named.flatMap(({ entry, id }) => (entry.password_hook ? { ...entry.password_hook, id } : [])),
     );
     return some.map(() => ({ created: true, changed: [] }));
   };

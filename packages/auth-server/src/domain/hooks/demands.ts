@@ -1,6 +1,5 @@
 import { anyRow } from '@grantwell/shared/database';
-import type { Store } from '../../platform/storage/store.ts';
-import { SYSTEM } from '../../platform/storage/store.ts';
+import { type Store, SYSTEM } from '../../platform/storage/store.ts';
 import { type Due, secondFactorDue } from '../credentials/second-factors.ts';
 import type { Tenant } from '../tenants/find.ts';
 import { transact } from '../tenants/unit-of-work.ts';

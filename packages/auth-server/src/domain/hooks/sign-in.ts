@@ -16,7 +16,7 @@ export const DENIED_BY_HOOK = 'denied_by_hook';
 
 /**
  * Whether an administrator asks for the admin API alone. No hook runs then, so a broken one can be mended, and a hook
- * can get its own token. Both are needed: anyone else, or a grant for more APIs, would have a way round the hooks.
+ * can get its own token. Exempting anyone else, or a grant for more APIs, would be a way round the hooks.
  */
 export const isAdministering = (tenant: Tenant, roles: string[], { scopes, resources }: Access): boolean =>
   roles.includes(ADMIN_ROLE) &&

@@ -4,16 +4,12 @@ import type { Store } from '../../platform/storage/store.ts';
 import { attributes as storableJson } from '../fields/attributes.ts';
 import { checkTokenContent } from '../fields/token-content.ts';
 import type { Tenant } from '../tenants/find.ts';
-import { checkRolesExist } from '../tenants/roles.ts';
+import { checkRolesExist, withDefaultRoles } from '../tenants/roles.ts';
 import { type UserChanges, userChanges } from '../users/fields.ts';
 import { type Details, runHook } from './run.ts';
 
 /** What a new account is given. */
 export type Endowment = Pick<UserChanges, 'claims' | 'attributes'> & { roles: string[] };
-
-export const withDefaultRoles = ({ settings }: Tenant, roles: string[] = []): string[] => [
-  ...new Set([...settings.default_roles, ...roles]),
-];
 
 /** Text from a hook has passed no parser of requests, so it may hold what Postgres refuses. */
 const storable = z.object({ claims: storableJson.optional() });

@@ -3,6 +3,7 @@ import { refuseField } from '@grantwell/shared/errors';
 import type { Paging } from '@grantwell/shared/json-api/paging';
 import { emit } from '../../platform/events/emit.ts';
 import { ADMIN_ROLE } from '../fields/schemas.ts';
+import type { Tenant } from './find.ts';
 import type { UnitOfWork } from './unit-of-work.ts';
 
 /** The administrator's role exists in every tenant, and has no row. */
@@ -17,6 +18,11 @@ export async function listDeclaredRoles(db: Queryable, tenantId: string): Promis
 export const listRoles = async (db: Queryable, tenantId: string): Promise<string[]> => [
   ADMIN_ROLE,
   ...(await listDeclaredRoles(db, tenantId)),
+];
+
+/** The roles of a new account that a hook has given these. */
+export const withDefaultRoles = ({ settings }: Tenant, roles: string[] = []): string[] => [
+  ...new Set([...settings.default_roles, ...roles]),
 ];
 
 export const MOST_COUNTED = 1000;

@@ -2,6 +2,7 @@ import { anyRow, lock, type Queryable, queryOne } from '@grantwell/shared/databa
 import { Refusal } from '@grantwell/shared/errors';
 import { emit } from '../../platform/events/emit.ts';
 import { updateRow } from '../../platform/storage/statements.ts';
+import { withDefaultRoles } from '../tenants/roles.ts';
 import type { UnitOfWork } from '../tenants/unit-of-work.ts';
 import { addUser } from './add.ts';
 import { withGivenRoles } from './directory-links.ts';
@@ -59,7 +60,7 @@ async function keepPassword(unit: UnitOfWork, user: User, passwordHash: string):
 }
 
 async function addAccount(unit: UnitOfWork, { id, name, fields, hash }: Vouched): Promise<User> {
-  const roles = [...new Set([...unit.tenant.settings.default_roles, ...(fields.roles ?? [])])];
+  const roles = withDefaultRoles(unit.tenant, fields.roles);
   const user = await addUser(unit, { ...fields, id, username: fields.username ?? name, roles });
   if (hash) return keepPassword(unit, user, hash);
   await linkToHook(unit, [{ id, roles: fields.roles ?? [] }]);
