@@ -1,7 +1,7 @@
-// These run the commands, or several nodes. They would take `npm test` past five minutes, so `test:processes` has them.
+// These run commands or several nodes, or wait for deliveries. They would take `npm test` past five minutes.
 export default {
   files: [
-    'test/{examples,gateway,importing,leaving-aspnet,nodes,operating,running,stalls}/*.test.js',
+    'test/{events,examples,gateway,importing,leaving-aspnet,library,nodes,operating,running,stalls}/*.test.js',
     'test/configuring/commands.test.js',
   ],
   workerThreads: false,

@@ -46,7 +46,7 @@ const WAYS = {
 /** Two contenders a row, since the one in the middle of three never has two rounds running. */
 const rows = (name, title, stepFor, warmUp) =>
   Object.entries(WAYS).map(([via, { label, ...rounds }]) => ({
-    name: `hooks-${via}-${name}`,
+    name: `hook-${via}-${name}`,
     group: 'hooks',
     title,
     warmUp,
@@ -55,6 +55,6 @@ const rows = (name, title, stepFor, warmUp) =>
   }));
 
 export const HOOK_ROWS = [
-  ...rows('client-credentials', 'Client credentials, with a token hook', clientCredentials, 4),
+  ...rows('service', 'Client credentials, with a token hook', clientCredentials, 4),
   ...rows('refresh', 'Refresh, with a token hook', refresh, 15),
 ];
