@@ -10,6 +10,11 @@ export const label = z
 
 export const jsonObject = z.record(z.string(), z.unknown(), 'The body must be a JSON object.');
 
+/** An id that can stand in a URL's path, or be a label of a host name. */
+export const slug = z
+  .string()
+  .regex(/^[a-z0-9][a-z0-9-]{0,62}$/, 'must be up to 63 lower-case letters, digits and hyphens');
+
 export const wholeNumber = (min: number, max: number, what = 'a whole number') => {
   const expected = `must be ${what} from ${min} to ${max}`;
   return z.int(expected).min(min, expected).max(max, expected);

@@ -15,27 +15,30 @@ function* unknownRoles(settings: TenantSettings, known: string[]): Generator<Fie
   }
 }
 
-function* repeatedUpstreams({ upstreams }: TenantSettings): Generator<FieldFault> {
-  const keys = upstreams.map((upstream) => ({ id: upstream.id, issuer: issuerOf(upstream) }));
-  for (const [index, key] of keys.entries()) {
-    for (const field of ['id', 'issuer'] as const) {
-      const first = keys.findIndex((other) => other[field] === key[field]);
-      if (first < index) yield { field: `upstreams[${index}].${field}`, detail: `is that of upstreams[${first}] too` };
+/** `entries` have the fields in which no two entries of the setting `list` may agree. */
+function* repeated(list: string, entries: Record<string, string>[]): Generator<FieldFault> {
+  for (const [index, entry] of entries.entries()) {
+    for (const [field, value] of Object.entries(entry)) {
+      const first = entries.findIndex((other) => other[field] === value);
+      if (first < index) yield { field: `${list}[${index}].${field}`, detail: `is that of ${list}[${first}] too` };
     }
-  }
-}
-
-function* repeatedWebhooks({ webhooks }: TenantSettings): Generator<FieldFault> {
-  for (const [index, { id }] of webhooks.entries()) {
-    const first = webhooks.findIndex((other) => other.id === id);
-    if (first < index) yield { field: `webhooks[${index}].id`, detail: `is that of webhooks[${first}] too` };
   }
 }
 
 /** The rules that span fields. `roles` are those that the tenant has. */
 export async function checkTenantSettings(settings: TenantSettings, roles: string[]): Promise<void> {
-  const { sign_in, upstreams, ldap } = settings;
-  const fields = [...unknownRoles(settings, roles), ...repeatedUpstreams(settings), ...repeatedWebhooks(settings)];
+  const { sign_in, upstreams, ldap, webhooks } = settings;
+  const fields = [
+    ...unknownRoles(settings, roles),
+    ...repeated(
+      'upstreams',
+      upstreams.map((upstream) => ({ id: upstream.id, issuer: issuerOf(upstream) })),
+    ),
+    ...repeated(
+      'webhooks',
+      webhooks.map(({ id }) => ({ id })),
+    ),
+  ];
   if (sign_in.includes('upstream') && upstreams.length === 0) {
     fields.push({ field: 'sign_in', detail: 'has upstream, but the tenant has no upstreams' });
   }

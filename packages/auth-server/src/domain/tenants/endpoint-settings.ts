@@ -3,7 +3,7 @@ import { z } from 'zod';
 import { eventPattern } from '../../platform/events/types.ts';
 import { HOOK_NAMES } from '../../platform/hooks/contract.ts';
 import { hostOf, isPrivateAddress } from '../../platform/outbound/private-addresses.ts';
-import { setOf } from '../fields/schemas.ts';
+import { setOf, slug } from '../fields/schemas.ts';
 
 function isEndpointUrl(text: string): boolean {
   const url = /^[!-~]{1,2000}$/.test(text) && !text.includes('#') ? URL.parse(text) : null;
@@ -31,7 +31,7 @@ export const hookSettings = z.strictObject({
 
 /** One webhook, without its secret. */
 export const webhookSettings = z.strictObject({
-  id: z.string().regex(/^[a-z0-9][a-z0-9-]{0,62}$/, 'must be up to 63 lower-case letters, digits and hyphens'),
+  id: slug,
   url: endpointUrl,
   events: setOf(eventPattern).min(1, 'must name an event'),
 });

@@ -4,7 +4,7 @@ import { z } from 'zod';
 import { USUAL_RETENTION_DAYS } from '../../platform/audit/retention.ts';
 import { DAY, MINUTE } from '../../platform/time/clock.ts';
 import { customGrantType } from '../fields/grant-types.ts';
-import { conferrableRole, label, roleName, seconds, setOf } from '../fields/schemas.ts';
+import { conferrableRole, label, roleName, seconds, setOf, slug } from '../fields/schemas.ts';
 import { settingsFormat } from '../fields/stored-settings.ts';
 import { colour, logo } from './branding.ts';
 import { hookSettings, webhookSettings } from './endpoint-settings.ts';
@@ -16,9 +16,7 @@ export const DEFAULT_TENANT = 'default';
 
 export const MOST_WEBHOOKS = 20;
 
-export const tenantId = z
-  .string()
-  .regex(/^[a-z0-9][a-z0-9-]{0,62}$/, 'must be up to 63 lower-case letters, digits and hyphens');
+export const tenantId = slug;
 
 const hostName = z
   .string()

@@ -1,13 +1,13 @@
 import { isSafeTransport } from '@grantwell/shared/loopback';
 import { z } from 'zod';
-import { label, scopeName, setOf } from '../fields/schemas.ts';
+import { label, scopeName, setOf, slug } from '../fields/schemas.ts';
 
 const isIssuer = (text: string): boolean =>
   /^[!-~]{1,500}$/.test(text) && !/[?#@]/.test(text) && URL.canParse(text) && isSafeTransport(new URL(text));
 
 /** A provider's settings, without its secret. Only what was set is stored; defaults are applied where they are used. */
 export const upstreamSettings = z.strictObject({
-  id: z.string().regex(/^[a-z0-9][a-z0-9-]{0,62}$/, 'must be up to 63 lower-case letters, digits and hyphens'),
+  id: slug,
   name: label.optional(),
   issuer: z.string().refine(isIssuer, 'must be an https URL (or http on loopback) with no user, query or fragment'),
   client_id: label,
