@@ -1,6 +1,6 @@
 import test from 'ava';
 import { ADMIN, administered, CLIENTS } from '../administering/administrators.js';
-import { faultsInLooks, launchBrowser, openTab, signInOn } from '../harness/browser.js';
+import { doubleClick, faultsInLooks, launchBrowser, openTab, signInOn } from '../harness/browser.js';
 import { eventually } from '../harness/eventually.js';
 import { startStack } from '../harness/stack.js';
 import { textOf } from '../harness/visitor.js';
@@ -99,6 +99,25 @@ test('setting hooks up twice shows one secret, and a stale form undoes nobody’
   });
 });
 
+test('Detach that is sent twice succeeds, and a stale page does not claim it of a user who has moved in', async (t) => {
+  const { endpoint, site, admin } = await tenantWith(t, ['password']);
+  const browser = await site.browser(admin);
+  const signIn = (id, migrate) => {
+    endpoint.answer = () => ({ user: { id }, migrate });
+    return granted(site.signIn({ username: `name-${id}`, password: 'theirs' }));
+  };
+  for (const id of ['held', 'moving']) await signIn(id, false);
+  const [form, stale] = [
+    await browser.visit('/admin/users/held/detach'),
+    await browser.visit('/admin/users/moving/detach'),
+  ];
+  for (const page of await Promise.all([1, 2].map(() => browser.submit(form))))
+    t.regex(textOf(page), /The user is detached/);
+  t.false((await site.call('GET', '/users/held')).body.in_password_hook);
+  await signIn('moving', true);
+  t.is((await browser.submit(stale)).status, 409);
+});
+
 test('in Chromium, an administrator finds a broken hook, tries it and removes it, on accessible pages', async (t) => {
   const [{ endpoint, site, admin }, browser] = [await tenantWith(t, ['sign_in', 'token']), await launchBrowser()];
   t.teardown(() => browser.close());
@@ -127,8 +146,9 @@ test('in Chromium, an administrator finds a broken hook, tries it and removes it
   await look('The token hook');
   await page.getByRole('cell', { name: '<i>typo</i>: is not a known field' }).first().waitFor();
   endpoint.answer = () => ({ claims: { plan: '<b>gold</b>' } });
-  await press('Send a trial event');
+  await doubleClick(page, page.getByRole('button', { name: 'Send a trial event' }));
   await look('Trial of the token hook');
+  await page.reload();
   t.regex(await page.locator('pre').innerText(), /"plan": "<b>gold<\/b>"/);
   await press('Hooks', 'link');
   await press('Edit', 'link');
@@ -136,7 +156,8 @@ test('in Chromium, an administrator finds a broken hook, tries it and removes it
   await press('Cancel', 'link');
   endpoint.close();
   await press('Remove', 'link');
-  await press('Remove');
+  await doubleClick(page, page.getByRole('button', { name: 'Remove', exact: true }));
+  await page.getByText('The hooks are removed.').waitFor();
   await look('Set up hooks over HTTP');
   t.is(outcome(await site.serviceToken()), 'ok');
   t.deepEqual(faults, []);

@@ -2,8 +2,9 @@ import { html } from '@grantwell/shared/http/html';
 import { resetFactors } from '../../../domain/credentials/remove-second-factor.ts';
 import type { UnitOfWork } from '../../../domain/tenants/unit-of-work.ts';
 import { deleteUser, revokeUser, updateUser } from '../../../domain/users/edit.ts';
-import type { User } from '../../../domain/users/find.ts';
+import { lockUser, type User } from '../../../domain/users/find.ts';
 import { releaseFromHook } from '../../../domain/users/hook-accounts.ts';
+import { keeperOf } from '../../../domain/users/password-keeper.ts';
 import { addConfirmation } from '../console/confirm.ts';
 import type { AddConsolePage } from '../console/pages.ts';
 import { userPath } from '../console/parts.ts';
@@ -39,7 +40,11 @@ const CONFIRMATIONS: Record<string, UserConfirmation> = {
     text: 'Their present password stops working here, and the hook is no longer asked about them. Then set a password for them, or let them reset it.',
     button: 'Detach user',
     done: 'The user is detached, and has no password yet.',
-    run: releaseFromHook,
+    // The second of two clicks finds them detached, which is what was asked for.
+    async run(unit, id) {
+      const { passwordHash } = await lockUser(unit, id);
+      if (passwordHash || (await keeperOf(unit.tx, unit.tenant.id, id))) await releaseFromHook(unit, id);
+    },
   },
   disable: {
     title: (name) => `Disable ${name}?`,
